@@ -1,0 +1,1 @@
+"""Site configs and profiles: reading, validating and compiling them."""

@@ -1,0 +1,1 @@
+"""Registers to engineering values and back. Pure: no I/O."""
