@@ -8,7 +8,7 @@ from gateway.simulator.device import ILLEGAL_ADDRESS, Refusal, exception_reply
 from gateway.simulator.instruments.base import Instrument, signed
 
 TOO_MANY_REGISTERS, OUT_OF_RANGE, BAD_CRC, READ_ONLY = 3, 4, 5, 6
-REGIONS = (range(0x00, 0x14), range(0x14, 0x3C), range(0x3C, 0x50))
+REGIONS = (range(0x14), range(0x14, 0x3C), range(0x3C, 0x50))
 
 CALIBRATED, OFFSET, SLOPE = 0x19, 0x1A, 0x1C
 ADDRESS, BAUD, AUTO_TEMPERATURE, TEMPERATURE_SETTING = 0x1E, 0x1F, 0x20, 0x21
@@ -23,6 +23,7 @@ SUCCEEDED, WORKING, NO_STANDARD, UNSTABLE, OUT_OF_TOLERANCE = range(5)
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200)
 MILLIVOLTS_PER_MG_L = 19.95 / 9.98
 HYPOCHLOROUS_PKA = 7.5
+DEFAULT_MANUAL_TEMPERATURE = 250
 # address, decimals, unit code, lowest and highest count
 CHANNELS = ((0, 2, 0x0E, 0, 2000), (2, 2, 0x0E, 0, 2000), (4, 2, 0x00, -1000, 4000), (8, 1, 0x0B, -100, 1100))
 # The manual caught its two views at different moments. While one shows its example, so does the other.
@@ -53,6 +54,8 @@ class Fcl1210(Instrument):
     calibration_time = 5.0
     # 2, 3 or 4 makes every calibration end with that failure.
     calibration_failure: int | None = None
+    # The offset and the manual temperature share a register; this is the one not shown.
+    _hidden_setting: int
 
     def __init__(self) -> None:
         super().__init__(
@@ -171,5 +174,4 @@ class Fcl1210(Instrument):
     def _restore_defaults(self) -> None:
         self._clear_calibration()
         self.holding |= {AUTO_TEMPERATURE: 1, TEMPERATURE_SETTING: 0, PH_COMPENSATION: 1, PH: 400}
-        # The offset and the manual temperature share a register; this is the one not shown.
-        self._hidden_setting = 250
+        self._hidden_setting = DEFAULT_MANUAL_TEMPERATURE
