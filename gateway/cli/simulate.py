@@ -16,7 +16,7 @@ def simulate(
     devices: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[DEVICE]...",
+            metavar="DEVICE",
             help="A built-in profile's name, or `bank` for plain registers, with an optional unit id and "
             "options: fcl1210@2,chlorine=1.5. Every instrument by default.",
             show_default=False,

@@ -81,6 +81,9 @@ class PanelIndicator(Instrument):
         super().apply_write(changes)
         if PEAK_MODE in changes:
             self._peak = None
+        for alarm in range(4):
+            if SET_POINTS + alarm in changes or ALARM_MODES + alarm in changes:
+                self.holding[ALARM_STATE] &= ~(1 << alarm)
 
     def _alarm_is_on(self, alarm: int, count: int) -> bool:
         excess = count - signed(self.holding[SET_POINTS + alarm])
