@@ -40,9 +40,14 @@ class Section(dict[str, Any]):
         self.put(key, other[key], other.places[key])
 
 
-def load_yaml(path: Path, problems: list[Problem], *, environment: bool = False) -> Any:
-    """Faults that leave the file readable are added to `problems`. Others raise ConfigError."""
-    reader = _Reader(str(path), read_text(path), problems, environment)
+def load_yaml(
+    path: Path, problems: list[Problem], *, environment: bool = False, keep_tags: bool = False
+) -> Any:
+    """Faults that leave the file readable are added to `problems`. Others raise ConfigError.
+
+    With `keep_tags`, another program's `!secret port` is the text "!secret port", and no fault.
+    """
+    reader = _Reader(str(path), read_text(path), problems, environment, keep_tags)
     try:
         return reader.document()
     except yaml.YAMLError as error:
@@ -50,8 +55,10 @@ def load_yaml(path: Path, problems: list[Problem], *, environment: bool = False)
 
 
 class _Reader:
-    def __init__(self, file: str, text: str, problems: list[Problem], environment: bool) -> None:
-        self._file, self._problems = file, problems
+    def __init__(
+        self, file: str, text: str, problems: list[Problem], environment: bool, keep_tags: bool
+    ) -> None:
+        self._file, self._problems, self._keep_tags = file, problems, keep_tags
         self._variables: list[re.Match[str]] = []
         self._text = _VARIABLE.sub(self._mark, text) if environment else text
         # Text pasted from a web page or a word processor.
@@ -118,10 +125,13 @@ class _Reader:
         if self._nodes > MAX_NODES:
             raise self._fatal(event, f"over the limit of {MAX_NODES:,} values, with aliases expanded")
         if kind is not yaml.AliasEvent:
-            if event.tag and event.tag not in ("!", "tag:yaml.org,2002:str"):
+            tagged = event.tag and event.tag not in ("!", "tag:yaml.org,2002:str")
+            if tagged and not self._keep_tags:
                 self._note(event, path, "YAML tags (!...) are not supported; quote it if it is text")
             if kind is yaml.ScalarEvent:
-                value = self._scalar(event, path)
+                value = (
+                    f"{event.tag} {event.value}" if tagged and self._keep_tags else self._scalar(event, path)
+                )
             else:
                 value = self._mapping(event, path) if kind is yaml.MappingStartEvent else self._sequence(path)
             if event.anchor:

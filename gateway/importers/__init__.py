@@ -1,0 +1,1 @@
+"""Turns register lists and other tools' configs into profiles."""
