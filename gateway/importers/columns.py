@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from gateway.importers.addresses import looks_like_address, looks_like_plc
 from gateway.importers.grid import Row
@@ -45,6 +46,7 @@ _SPELLINGS = {
     "formula": "formula formel",
 }
 _ROLES = {word: (role, rank) for role, words in _SPELLINGS.items() for rank, word in enumerate(words.split())}
+_NUMERIC_ROLES = ("scale", "multiplier", "divisor", "offset")
 _QUALIFIERS = re.compile(r"^modbus|^(hex|dec)(adecimal|imal)?(?=addr|reg)|(hex|dec|hexadecimal|decimal)$")
 
 
@@ -56,10 +58,29 @@ def _role(title: str) -> tuple[str, int] | None:
 
 def header_score(cells: list[str]) -> int:
     """How many roles the cells name; 0 if they are no header."""
-    if any(map(looks_like_address, cells)):
+    if any(cell[:1].isdigit() and looks_like_address(cell) for cell in cells):
         return 0
     roles = {found[0] for cell in cells if cell and (found := _role(cell))}
     return len(roles) if len(roles) > 1 and roles & {"address", "offset"} else 0
+
+
+def fold_subheaders(rows: list[Row]) -> list[Row]:
+    """A row such as "Dec, Hex" right below a header is part of it."""
+    folded = rows[:1]
+    for row in rows[1:]:
+        above = folded[-1]
+        names_base = any(squeezed(cell) in ("hex", "dec", "hexadecimal", "decimal") for cell in row.cells)
+        if (
+            names_base
+            and not re.search(r"\d", row.text)
+            and header_score(above.cells) > header_score(row.cells)
+        ):
+            pairs = zip_longest(above.cells, row.cells, fillvalue="")
+            titles = [f"{top} ({sub})" if top and sub else top or sub for top, sub in pairs]
+            folded[-1] = Row(above.where, titles)
+        else:
+            folded.append(row)
+    return folded
 
 
 @dataclass(frozen=True)
@@ -72,7 +93,19 @@ class Columns:
 
     def cell(self, row: Row, role: str) -> str:
         text = row.cell(self.places[role]) if role in self.places else ""
-        return "" if text.lower() in ("-", "--", "/", "n/a", "none", "null") else text
+        blanks = ("-", "--", "/") if role == "name" else ("-", "--", "/", "n/a", "none", "null")
+        return "" if text.lower() in blanks else text
+
+    def may_be_shifted(self, row: Row) -> bool:
+        """An unquoted separator moves the cells after it. That is harmless only in notes at the row's end."""
+        last = max(index for index, title in enumerate(self.header.cells) if title)
+        if row.where.sheet or not any(row.cells[last + 1 :]):
+            return False
+        used = {index for role, index in self.places.items() if role != "description"}
+        if max(used) == last or len(used) <= max(used):
+            return True
+        numeric = [self.places[role] for role in _NUMERIC_ROLES if role in self.places]
+        return any(re.fullmatch(r"-?\d+,\d+", ",".join(row.cells[i : i + 2])) for i in numeric)
 
     def ignored(self, rows: list[Row]) -> list[str]:
         return [
@@ -92,7 +125,9 @@ def find_columns(header: Row, rows: list[Row]) -> Columns:
             candidates.setdefault(role, []).append((rank if cells else 1000, index))
     places = {role: min(ranked)[1] for role, ranked in candidates.items()}
     if "address" not in places and "offset" in places:
-        places["address"] = places.pop("offset")
+        offsets = [row.cell(places["offset"]) for row in rows]
+        if len(set(offsets)) * 2 > len(offsets):  # values to add would mostly be the same
+            places["address"] = places.pop("offset")
     elif "offset" in places and _repeats_address(rows, places["address"], places["offset"]):
         del places["offset"]
     return Columns(header, places)
@@ -104,7 +139,8 @@ def _by_content(role: str, rank: int, title: str, cells: list[str]) -> tuple[str
 
     if role == "address" and cells:
         if not any(map(looks_like_address, cells)):
-            return "name", 100
+            is_prose = most(sum(bool(re.search(r"[^\W\d]{4}", cell)) for cell in cells))
+            return ("name", 100) if is_prose else (role, rank + 500)
         if most(sum(map(looks_like_plc, cells))):
             return role, rank - 200  # it tells the table too
         return role, rank - 100 * ("hex" in title.lower())

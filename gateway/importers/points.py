@@ -48,19 +48,20 @@ def settle_points(findings: Findings) -> dict[str, dict[str, Any]]:
                 findings.assume("Where a name repeats, the later point has its address added.", draft.where)
                 name = _distinct(f"{name}_{point.address}", points)
             if draft.name.lower().replace(" ", "_") != name:
-                keys["label"] = one_line(draft.name.replace("_", " "))
+                keys["label"] = one_line(unicodedata.normalize("NFC", draft.name).replace("_", " "))
             points[name] = keys
     return points
 
 
 def point_name(text: str) -> str:
     """Latin letters lose their accents; other scripts stay."""
-    letters = (unicodedata.normalize("NFKD", letter) for letter in text.lower().translate(_GERMAN))
+    composed = unicodedata.normalize("NFC", text).lower().translate(_GERMAN)
+    letters = (unicodedata.normalize("NFKD", letter) for letter in composed)
     plain = "".join(
         "".join(filter(str.isascii, parts)) if parts[0].isascii() else unicodedata.normalize("NFC", parts)
         for parts in letters
     )
-    return re.sub(r"[\W_]+", "_", plain).strip("_")[: MAX_NAME - 12].rstrip("_")
+    return re.sub(r"[\W_]+", "_", plain.lower()).strip("_")[: MAX_NAME - 12].rstrip("_")
 
 
 def _distinct(name: str, taken: dict[str, Any]) -> str:
@@ -71,7 +72,7 @@ def _of_one_device(findings: Findings) -> list[Draft]:
     devices = list(dict.fromkeys(draft.device for draft in findings.drafts if draft.device))
     wanted = (findings.options.device or "").lower()
     chosen = [d for d in devices if not wanted or wanted in map(str.lower, (*d, "/".join(d)))]
-    choices = ", ".join("/".join(device) for device in devices[:30])
+    choices = ", ".join("/".join(device) for device in (chosen or devices)[:30])
     if len(chosen) > 1:
         raise findings.refusal(f"a profile is for one device; choose with --device from: {choices}")
     if wanted and not chosen:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.importers import addresses, quantities
 from gateway.importers.addresses import Address, Evidence
-from gateway.importers.columns import Columns, find_columns, header_score
+from gateway.importers.columns import Columns, find_columns, fold_subheaders, header_score
 from gateway.importers.draft import BIT_TABLES, Draft, Findings, ScaleMeaning, Unusable
 from gateway.importers.grid import Row
 from gateway.importers.row_layout import BIT_RANGE, RowLayout
@@ -20,6 +20,7 @@ _RESERVED = re.compile(r"(reserved?|reserviert|resvd|rsvd|unused|not used|spare)
 
 def read_list(rows: list[Row], findings: Findings) -> bool:
     """False if there is no header. A later header starts a new list."""
+    rows = fold_subheaders(rows)
     starts = [index for index, row in enumerate(rows) if header_score(row.cells)]
     if not starts:
         return False
@@ -58,9 +59,10 @@ class _List:
     ) -> None:
         self._columns, self._rows, self._headings, self._findings = columns, rows, headings, findings
         self._cell = columns.cell
-        self._layout = RowLayout(columns, rows, findings)
         self._hexadecimal = self._is_hexadecimal()
-        self._numbering = addresses.find_numbering(self._evidence(), columns.title("address"), findings)
+        evidence = self._evidence()
+        self._layout = RowLayout(columns, rows, [row.address.number for row in evidence], findings)
+        self._numbering = addresses.find_numbering(evidence, columns.title("address"), findings)
         scales = [self._cell(row, "scale") for row in rows]
         self._scale_meaning = quantities.find_scale_meaning(
             columns.title("scale"), scales, columns.header.where, findings
@@ -118,7 +120,8 @@ class _List:
     def _draft(self, row: Row, name: str, heading: Table | None) -> Draft:
         if _RESERVED.fullmatch(name):
             raise Unusable("a reserved register")
-        self._check_alignment(row)
+        if self._columns.may_be_shifted(row):
+            raise Unusable("it has more cells than the header; put quotes round a cell that holds a comma")
         if self._cell(row, "formula") not in ("", "x"):
             raise Unusable(
                 f"its formula {self._cell(row, 'formula')} cannot be imported; use scale and offset"
@@ -133,18 +136,6 @@ class _List:
             keys["description"] = self._cell(row, "description")
         device = self._cell(row, "device")
         return Draft(row.where, name or f"{table}_{number}", keys, (device,) if device else ())
-
-    def _check_alignment(self, row: Row) -> None:
-        titles = self._columns.header.cells
-        last = max(index for index, title in enumerate(titles) if title)
-        if not any(row.cells[last + 1 :]) or row.where.sheet:
-            return
-        numeric = [self._columns.places.get(role) for role in ("scale", "multiplier", "divisor", "offset")]
-        split = any(
-            i is not None and re.fullmatch(r"-?\d+,\d+", ",".join(row.cells[i : i + 2])) for i in numeric
-        )
-        if split or last != self._columns.places.get("description"):
-            raise Unusable("it has more cells than the header; put quotes round a cell that holds a comma")
 
     def _assumed_table(self, heading: Table | None) -> Table:
         if heading:
@@ -170,6 +161,8 @@ class _List:
                         f"scale: {text} could be {text[:-4]} or {text[:-4]}000; write one of those"
                     )
                 scale *= quantities.factor(text, meaning)
+            elif role in self._columns.places and self._cell(row, "unit"):
+                self._findings.assume(f'A row with no "{self._columns.title(role)}" has 1 there.', row.where)
         unit_text = self._cell(row, "unit")
         unit_scale, unit = quantities.split_unit("" if BIT_RANGE.fullmatch(unit_text) else unit_text)
         if scale != 1 != unit_scale:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 from gateway.importers.addresses import Address
@@ -18,10 +19,11 @@ BIT_RANGE = re.compile(r"bits? ?(\d+)(?: ?(?:-|~|\.\.|:) ?(?:bit ?)?(\d+))?", re
 
 
 class RowLayout:
-    def __init__(self, columns: Columns, rows: list[Row], findings: Findings) -> None:
+    def __init__(self, columns: Columns, rows: list[Row], starts: list[int], findings: Findings) -> None:
         self._columns, self._cell, self._findings = columns, columns.cell, findings
         self.is_protocol_gateway = "other_name" in columns.places
         self._is_iobroker = columns.title("address").lower() == "_address"
+        self._room = {start: following - start for start, following in pairwise(sorted(set(starts)))}
         self._length_per_register = self._find_length_unit(rows)
         self._has_dotted_bits = any(re.search(r"\.0?[1-9]\d?$", self._cell(row, "address")) for row in rows)
 
@@ -40,7 +42,7 @@ class RowLayout:
             return {}
         registers = self._registers(row, address)
         if kind.type in ("string", "hex", "bcd"):
-            length = self._length(row, kind, registers)
+            length = self._length(row, kind, registers, self._room.get(address.number))
             order = self._order(row, kind, 1 if kind.type == "string" else length)
             return {"type": kind.type, "length": length, "order": order}
         bits = self._bits(row, address, kind)
@@ -78,17 +80,21 @@ class RowLayout:
     def _registers(self, row: Row, address: Address) -> int | None:
         if not (text := self._cell(row, "length")):
             return address.registers
-        registers = -(-whole(text, "length") // self._length_per_register)
+        per_register = self._length_per_register
+        if match := re.fullmatch(r"(\d+) ?(byte|word|reg|register|bit)s?", text.lower()):
+            text, per_register = match[1], {"byte": 2, "bit": 16}.get(match[2], 1)
+        registers = -(-whole(text, "length") // per_register)
         if address.registers not in (None, registers):
             raise Unusable(f"its address range and its length of {text} disagree")
         return registers
 
-    def _length(self, row: Row, kind: Kind, registers: int | None) -> int:
+    def _length(self, row: Row, kind: Kind, registers: int | None, room: int | None) -> int:
         if kind.size == 16 and self._is_iobroker:
             raise Unusable("strings of 16-bit characters are not supported")
         if registers is None and kind.size:
-            self._findings.assume("The number in a string's type counts characters.", row.where)
-            return (kind.size + 1) // 2
+            counted = "registers" if room == kind.size else "characters"
+            self._findings.assume(f"The number in a string's type counts {counted}.", row.where)
+            return kind.size if room == kind.size else (kind.size + 1) // 2
         if registers is None and kind.type != "bcd":
             raise Unusable("it needs a length, or an address range such as 16-23")
         return 1 if registers is None else registers

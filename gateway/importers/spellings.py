@@ -37,7 +37,8 @@ _TYPES = _index(
     {
         "uint16": "uint16 u16 ui16 word ushort unsignedshort 16bit bitfield16 bitmap16 enum16 16bitflags",
         "int16": "int16 i16 s16 sint16 short signedshort",
-        "uint32": "uint32 u32 ui32 dword udint ulong unsignedlong 32bit bitfield32 bitmap32 enum32 acc32",
+        "uint32": "uint32 u32 ui32 dword udint ulong unsignedlong 32bit bitfield32 bitmap32 enum32 acc32 "
+        "32bitflags",
         "int32": "int32 i32 s32 sint32 dint long signedlong",
         "uint64": "uint64 u64 ui64 ulint lword qword acc64",
         "int64": "int64 i64 s64 sint64 lint",

@@ -70,7 +70,8 @@ def test_another_code_page(imported):
         ("name,address,fc\na,1,04\nb,1,03/06", {}, [("input", 1), ("holding", 1)], ""),
         ("name,address,type\na,1,Coil\nb,1,Input Register", {}, [("coil", 1), ("input", 1)], ""),
         ("name,address\nInput registers\na,1\nCoils\nb,1", {}, [("input", 1), ("coil", 1)], "heading"),
-        ("Register,Address\na,7", {}, [("holding", 7)], ""),
+        ("Register,Address,Unit\na,7", {}, [("holding", 7)], ""),
+        ("Name,Address,,Type\n,Hex,Dec\na,10,16,u16", {}, [("holding", 16)], ""),
         ("Name,Register,Address\na,8,7", {}, [("holding", 7)], "Register"),
         ("Name,Offset\na,7", {}, [("holding", 7)], ""),
     ],
@@ -94,10 +95,12 @@ def test_addresses(imported, content, options, places, flag):
         ("one,two\n1,2", "no header"),
         ("", "no header"),
         ("name,address\na,soon\nb,70000", "no usable register"),
+        ("name,address,offset\na,3.00E+04,0\nb,%MW3,0", "not an address"),
+        ("name,where,offset\na,1,0\nb,2,0", "no address"),
         (bytes(range(256)), "text"),
         ("name,address\n" + "a,1\n" * 20_001, "limit of 20,000 rows"),
     ],
-    ids=range(12),
+    ids=lambda value: repr(value[:30]),
 )
 def test_what_must_not_be_guessed_is_refused(imported, content, remedy):
     with pytest.raises(ConfigError, match=remedy):
@@ -142,6 +145,7 @@ def test_scales(imported, titles, cells, options, value, unit):
         ("type", "Float (CDAB)", [0, 0x3FC0], 1.5),
         ("type,words", "int,2", [0xFFFF, 0xFFFE], -2),
         ("type,size", "u32,4", [1, 2], 65538),
+        ("type,length", "unsigned,4 bytes", [1, 2], 65538),
         ("type,signed", "word,yes", [0xFFFE], -2),
         ("type,byte order", "u32,BADC", [0x0100, 0x0200], 65538),
         ("type,byte order,word order", "u32,big,little", [2, 1], 65538),
@@ -182,6 +186,16 @@ def test_a_doubtful_row_is_listed_and_costs_no_other(imported, row, reason):
     result = imported(f"name,address,type,scale,unit\na,0,u32\n{row}\nc,9,u16")
     assert list(result.points) == ["a", "c"]
     assert list(result.unused) == [3] and reason in result.unused[3]
+
+
+def test_an_unquoted_comma_is_harmless_only_in_a_closing_note(imported):
+    assert imported("name,address,unit,note\na,0,V,one, two").points["a"].unit == "V"
+    assert list(imported("name,address,values,unit,note\na,0,1,2,V,text\nb,1").unused) == [2]
+
+
+def test_the_next_address_tells_what_a_strings_size_counts(imported):
+    points = imported("name,address,type\na,0,string[6]\nb,6,string[6]\nc,9,u16").points
+    assert (points["a"].end, points["b"].end) == (6, 9)
 
 
 def test_only_a_plain_statement_makes_a_point_writable(imported):
