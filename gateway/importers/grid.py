@@ -12,6 +12,7 @@ from gateway.config.text_file import read_bytes, read_text
 from gateway.importers.draft import Findings, Where, one_line
 
 MAX_ROWS = 20_000
+MAX_LINES = 200_000  # empty ones too
 MAX_COLUMNS = 100
 MAX_CELL = 1000  # longer text is cut
 _SEPARATORS = "\t;,|"
@@ -56,6 +57,8 @@ def decoded(findings: Findings) -> str:
 
 def split_text(text: str, score: Callable[[list[str]], int], findings: Findings) -> list[Row]:
     """The separator is the one under which some early row scores highest."""
+    if text.count("\n") > MAX_LINES:
+        raise findings.refusal(f"over the limit of {MAX_LINES:,} lines; delete the empty ones, or split it")
     lines = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
 
     def best(separator: str) -> int:

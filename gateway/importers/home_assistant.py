@@ -6,6 +6,7 @@ from typing import Any
 from gateway.config.problems import ConfigError, Problem
 from gateway.config.yaml_file import Section, load_yaml
 from gateway.importers.draft import Draft, Findings, Where
+from gateway.importers.grid import MAX_ROWS
 from gateway.importers.home_assistant_entities import PLATFORMS, Entity
 
 _UNSUPPORTED = ("climates", "covers")
@@ -76,6 +77,8 @@ def _read_entity(platform: str, section: Section, hub: str, where: Where, findin
     if platform in _UNSUPPORTED:
         findings.skip(where, name, f"{platform} span several registers; add those as points")
         return
+    if len(findings.drafts) > MAX_ROWS:  # virtual_count makes thousands from one line
+        raise findings.refusal(f"over the limit of {MAX_ROWS:,} entities; split the file", where)
     with findings.row(where, name):
         unit_id = str(section.get("slave") or section.get("device_address") or "1")
         device = (hub, unit_id) if hub else (unit_id,)

@@ -92,6 +92,7 @@ def test_hubs_and_slaves_are_separate_devices(imported):
     ("text", "message"),
     [
         ("modbus: !include hubs.yaml", "import that one"),
+        ("- {address: 1, virtual_count: 2000}\n" * 12, "limit of 20,000 entities"),
         ("title: nothing", "no `modbus:`"),
         ("modbus:\n- sensors:\n  - {name: a, address: 1, address: 2}", "already given"),
     ],

@@ -97,6 +97,7 @@ def test_addresses(imported, content, options, places, flag):
         ("name,address\na,soon\nb,70000", "no usable register"),
         ("name,address,offset\na,3.00E+04,0\nb,%MW3,0", "not an address"),
         ("name,where,offset\na,1,0\nb,2,0", "no address"),
+        ("name,address" + "\n" * 200_001, "limit of 200,000 lines"),
         (bytes(range(256)), "text"),
         ("name,address\n" + "a,1\n" * 20_001, "limit of 20,000 rows"),
     ],
