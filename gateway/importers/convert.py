@@ -66,6 +66,8 @@ def import_file(path: Path, options: Options) -> Imported:
 
 def _read(findings: Findings) -> None:
     data = read_bytes(findings.path)
+    if not findings.path.is_file():  # it is read more than once
+        raise findings.refusal("a pipe cannot be imported; save the list to a file")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise findings.refusal("an old or password-protected workbook; save it as plain xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
