@@ -75,3 +75,10 @@ def configure(level: str = "info", *, as_json: bool = False) -> None:
     logging.getLogger("gateway").setLevel(level.upper())
     # The embedded broker logs every dropped client as an error.
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
+
+
+def configure_for_one_command() -> None:
+    """The command prints its own outcome, so only the side remarks are logged."""
+    configure("warning")
+    for name in ("gateway.commands.door", "gateway.polling", "gateway.modbus.channel.link"):
+        logging.getLogger(name).setLevel(logging.ERROR)

@@ -10,9 +10,9 @@ from typing import TypeVar
 from pydantic import SecretStr
 
 from gateway.config.fields import Model
-from gateway.config.model import DeviceModel, ModelBuilder, find_profile
+from gateway.config.model import DeviceModel, ModelBuilder, find_profile, load_profile
 from gateway.config.problems import ConfigError, Problem, suggest
-from gateway.config.profile import Limits
+from gateway.config.profile import Limits, SerialDefaults
 from gateway.config.site import (
     BusConfig,
     CommandsConfig,
@@ -87,6 +87,17 @@ def load_site(path: Path) -> Site:
     data_dir = folder / (config.data_dir or os.environ.get("GATEWAY_DATA_DIR") or "data")
     commands, log = config.commands or CommandsConfig(), config.log or LogConfig()
     return Site(path, data_dir, mqtt, buses, devices, commands, log, homeassistant, sparkplug, http)
+
+
+def site_for_profile(path: Path) -> Site:
+    """The profile as the only device on a serial line. Raises ConfigError."""
+    model = load_profile(str(path.absolute()))
+    line = model.profile.serial or SerialDefaults()
+    bus = BusConfig(serial="a serial line", baud=line.baud, parity=line.parity)
+    devices = {path.stem: DeviceSpec(path.stem, DeviceConfig(bus="example"), model)}
+    return Site(
+        path, Path(), MqttConfig(), {"example": bus}, devices, CommandsConfig(), LogConfig(), None, None, None
+    )
 
 
 def tls_context(tls: TlsConfig | None) -> ssl.SSLContext:

@@ -217,7 +217,7 @@ def _check_profile(
 ) -> None:
     disabled = [name for name in declared if name not in points]
     for index, rule in enumerate(profile.identify):
-        check_names(rule, points, disabled, place["identify"][index])
+        check_names(rule, points, [*disabled, "unit_id"], place["identify"][index])
     for key, name in profile.info:
         if name is not None and name not in declared:
             place["info"][key].fault(f"there is no point {name}; {suggest(name, points)}")

@@ -94,7 +94,7 @@ class ProfileConfig(Limits):
     """The line settings that it leaves the factory with."""
     info: InfoPoints = InfoPoints()
     identify: list[Formula] = []
-    """`gateway scan` recognises the instrument when all of these are true."""
+    """`gateway scan` recognises the instrument when all of these are true. They may use `unit_id`."""
     notes: list[Text] = []
     """Shown on the profile's doc page."""
     unconfirmed: list[Text] = []

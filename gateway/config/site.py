@@ -86,13 +86,13 @@ class BusConfig(Model):
     """HOST:PORT; the port is 502 by default."""
     udp: RemoteEndpoint | None = None
     """HOST:PORT; the port is 502 by default."""
-    stated_framing: Annotated[Framing, one_of(Framing)] | None = Field(None, alias="framing")
+    stated_framing: Annotated[Framing, one_of(Framing)] | None = Field(default=None, alias="framing")
     """rtu on a serial port and tcp on a network, by default."""
     baud: Baud = 9600
     parity: ParityName = "none"
     data_bits: Annotated[int, integer(7, 8)] = 8
     stop_bits: Annotated[int, integer(1, 2)] = 1
-    stated_timeout: Timeout | None = Field(None, alias="timeout")
+    stated_timeout: Timeout | None = Field(default=None, alias="timeout")
     """How long a device may take to answer: 500ms on a serial port and 1s on a network, by default."""
     retries: Annotated[int, integer(0, 10)] = 2
     """Further tries of a read. A write that may have been done is never sent again."""

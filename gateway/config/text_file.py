@@ -33,7 +33,8 @@ def read_text(path: Path) -> str:
         text = _decode(data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        message = f"byte 0x{data[error.start]:02X} is not {error.encoding} text; save the file as UTF-8"
+        encoding = "UTF-8 or Windows-1252" if error.encoding == "charmap" else error.encoding
+        message = f"byte 0x{data[error.start]:02X} is not {encoding} text; save the file as UTF-8"
         raise ConfigError([Problem(str(path), line, "", message)]) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -43,6 +43,8 @@ def decode(point: Point, data: bytes, names: Names) -> Value:
         if point.true_value is not None and raw not in (0, point.true_value):
             raise NotGood(Quality.INVALID, f"the device holds {raw}, which is neither 0 nor its true_value")
         return raw != 0
+    if point.raw_span and not point.raw_span[0] <= raw <= point.raw_span[1]:
+        raise NotGood(Quality.INVALID, "its count is outside its raw_span; check its type and order")
     resolve(point.unit, names)  # a number in an unknown unit is not a good value
     return _scaled(point, raw, *point.linear(names))
 

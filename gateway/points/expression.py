@@ -70,6 +70,7 @@ _FUNCTIONS: dict[str, tuple[range, Callable[..., Operand]]] = {
     "min": (range(2, 9), lambda *xs: min(map(_number, xs))),
     "max": (range(2, 9), lambda *xs: max(map(_number, xs))),
     "round": (range(1, 3), lambda x, places=Fraction(0): round(_number(x), _integer(places, 64))),
+    "has_value": (range(1, 9), lambda *_: True),  # looking a name up fails if it has none
     "startswith": (range(2, 3), lambda text, start: _text(text).startswith(_text(start))),
 }
 

@@ -1,0 +1,1 @@
+"""Requests, framing and links: one checked transaction at a time."""

@@ -1,0 +1,1 @@
+"""Plans reads, schedules them on each bus, and keeps each device's state."""
