@@ -1,0 +1,1 @@
+"""The `gateway` command. Each module imports what it needs only when it runs."""

@@ -1,0 +1,82 @@
+"""gateway check."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.cli.options import JsonOption, print_json, print_table
+
+if TYPE_CHECKING:
+    from gateway.config.load import Site
+    from gateway.polling.prediction import PlannedRead
+
+
+def check(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A site config, or a profile.")],
+    turnaround: Annotated[
+        float | None,
+        typer.Option(
+            min=0, metavar="MS", help="How long devices take to answer: 5 on a serial line, else 2."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a config. Show each request and each bus's predicted load."""
+    from gateway.polling.prediction import planned_reads, predicted_load
+
+    site, buses = _load(config), {}
+    for name, bus in site.buses.items():
+        reads = planned_reads(site, name, None if turnaround is None else turnaround / 1000)
+        load = round(predicted_load(reads), 4)
+        buses[name] = {"address": bus.address, "load": load, "requests": [_describe(read) for read in reads]}
+    if as_json:
+        print_json({"buses": buses})
+        return
+    for name, facts in buses.items():
+        _print_bus(name, facts)
+    points = sum(not point.hidden for spec in site.devices.values() for point in spec.model.points.values())
+    print(f"{config} is valid: {len(site.devices)} device(s), {points} point(s)")
+
+
+def _load(path: Path) -> "Site":
+    """A profile is checked as the only device on a line with its own serial settings."""
+    from gateway.config.load import load_site, site_for_profile
+    from gateway.config.yaml_file import load_yaml
+
+    data = load_yaml(path, [], environment=True) if path.is_file() and path.stat().st_size < 2**21 else None
+    keys = {key.lower() for key in data} if isinstance(data, dict) else set()
+    is_profile = "points" in keys and not keys & {"buses", "devices"}
+    return site_for_profile(path) if is_profile else load_site(path)
+
+
+def _describe(read: "PlannedRead") -> dict[str, Any]:
+    block = read.block
+    return {
+        "device": read.device,
+        "function": block.request.function,
+        "table": block.table,
+        "address": block.address,
+        "count": block.request.count,
+        "interval": read.interval,
+        "seconds": round(read.seconds, 5),
+        "points": [point.name for point in block.points if not point.hidden],
+    }
+
+
+def _print_bus(name: str, facts: dict[str, Any]) -> None:
+    verdict = ": overloaded, so every poll will be slowed alike" if facts["load"] > 1 else ""
+    print(f"bus {name} ({facts['address']}): predicted load {facts['load']:.1%}{verdict}")
+    rows = []
+    for read in facts["requests"]:
+        every = {None: "once", 0: "flat out"}.get(read["interval"]) or f"{read['interval']:g} s"
+        names = ", ".join(read["points"][:4]) + (
+            f" and {len(read['points']) - 4} more" if read["points"][4:] else ""
+        )
+        place = f"{read['table']} {read['address']} (0x{read['address']:04X})"
+        timing = f"{read['seconds'] * 1000:.1f} ms"
+        rows.append(
+            [read["device"], f"{read['function']:02}", place, str(read["count"]), every, timing, names]
+        )
+    print_table(["device", "function", "from", "count", "every", "takes", "points"], rows)
+    print()

@@ -1,0 +1,1 @@
+"""Writes, procedures and calibrations, all through one door."""

@@ -1,0 +1,1 @@
+"""The broker connection, the topics and the outbox."""

@@ -1,0 +1,204 @@
+"""One connection to a broker. The only module that knows the MQTT client library."""
+
+import asyncio
+import math
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Protocol
+from urllib.parse import urlsplit
+
+from mqttium import MQTTProtocolVersion, errors
+from mqttium.api import AsyncClient, Message, Properties, PublishMessage, SubscribeOptions
+from mqttium.enums import QoS
+
+from gateway.config.load import tls_context
+from gateway.config.site import MQTT_PORTS, MqttConfig
+
+CONNECT_TIMEOUT = 5.0
+_IN_FLIGHT_3_1_1 = 100
+_REASONS = {
+    1: "it does not speak this MQTT version",
+    2: "it refuses this client id",
+    3: "it is unavailable",
+    4: "the username or password is wrong",
+    5: "the login is not authorised; check username and password",
+    0x84: "it does not speak this MQTT version",
+    0x85: "it refuses this client id",
+    0x86: "the username or password is wrong",
+    0x87: "not authorised; check username, password and its ACL",
+    0x8B: "it is shutting down",
+    0x8E: "another client has the same client id; give each gateway its own `prefix` or `client_id`",
+    0x95: "the message is too large",
+    0x97: "a quota is exceeded",
+}
+
+
+class BrokerError(Exception):
+    """The connection could not be made, or has ended."""
+
+    def __init__(self, message: str, *, maybe_version: bool = False) -> None:
+        super().__init__(message)
+        self.maybe_version = maybe_version
+
+
+class Congested(Exception):
+    """Nothing was sent. There will be room again soon."""
+
+
+class Refused(Exception):
+    """The broker does not take this message. `for_good` says that it never will."""
+
+    def __init__(self, message: str, *, for_good: bool = False) -> None:
+        super().__init__(message)
+        self.for_good = for_good
+
+
+class Receipt(Protocol):
+    def is_done(self) -> bool: ...
+
+    async def wait(self) -> None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Will:
+    topic: str
+    payload: bytes
+    retain: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    topic: str
+    payload: bytes
+    retained: bool = False
+    redelivered: bool = False
+    response_topic: str | None = None
+    correlation: bytes | None = None
+    expires_in: int | None = None
+
+
+def _cause(error: BaseException | None) -> str:
+    if (code := getattr(error, "reason_code", None)) is not None:
+        return _REASONS.get(code, f"reason code 0x{code:02X}")
+    root = (error.__cause__ or error) if error else None
+    if isinstance(root, ssl.SSLError):
+        return f"TLS failed ({getattr(root, 'verify_message', None) or root.reason}); check the `tls` files"
+    if isinstance(root, ConnectionRefusedError):
+        return "nothing listens there"
+    if isinstance(root, TimeoutError):
+        return "it does not answer"
+    return str(root or "") or "it closed the connection"
+
+
+class Connection:
+    def __init__(self, client: AsyncClient, is_v5: bool) -> None:
+        self._client, self.is_v5 = client, is_v5
+        self._lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self.said_goodbye = False  # what the will would say has been published
+        client.on_disconnect = self._on_disconnect
+
+    def _on_disconnect(self, error: BaseException | None) -> None:
+        if not self._lost.done():
+            self._lost.set_result(_cause(error))
+
+    async def until_lost(self) -> None:
+        """Ends only by raising BrokerError."""
+        raise BrokerError(await asyncio.shield(self._lost))
+
+    def publish(
+        self, topic: str, payload: bytes, qos: int = 0, retain: bool = False, correlation: bytes | None = None
+    ) -> Receipt:
+        """Never waits. Raises Congested (also once the connection is lost) or Refused."""
+        try:
+            properties = Properties({"correlation_data": correlation}) if correlation else None
+            return self._client.publish_nowait(topic, payload, qos=qos, retain=retain, properties=properties)
+        except errors.ProtocolError as error:
+            too_large = isinstance(error, errors.PacketTooLargeError)
+            raise Refused(str(error), for_good=too_large) from None
+        except errors.MQTTError:
+            raise Congested from None
+
+    async def accepted(self, receipt: Receipt) -> None:
+        """For QoS 1 and 2. Raises Refused or BrokerError."""
+        try:
+            await receipt.wait()
+        except errors.PublishRejectedError as error:
+            raise Refused(_cause(error)) from None
+        except (errors.MQTTError, OSError) as error:
+            raise BrokerError(_cause(error)) from None
+
+    async def barrier(self) -> None:
+        """Returns once the broker has read all that was sent before, QoS 0 too. Raises BrokerError."""
+        try:
+            await self._client.unsubscribe("barrier")
+        except (errors.MQTTError, OSError) as error:
+            raise BrokerError(_cause(error)) from None
+
+    async def subscribe(self, filters: Iterable[str]) -> list[str]:
+        """Returns the filters that were refused. Raises BrokerError."""
+        wanted = list(filters)
+        # Only with retain_as_published does a command that is retained while we listen show as such.
+        options = SubscribeOptions(QoS.AT_LEAST_ONCE, retain_as_published=self.is_v5)
+        try:
+            await self._client.subscribe([(topic, options) for topic in wanted])
+        except errors.SubscribeError as error:
+            return [
+                topic for topic, code in zip(wanted, error.result.reason_codes, strict=True) if code >= 0x80
+            ]
+        except (errors.MQTTError, OSError) as error:
+            raise BrokerError(_cause(error)) from None
+        return []
+
+
+def _incoming(message: Message) -> Incoming:
+    properties = message.properties or Properties()
+    details = (
+        properties.get(key) for key in ("response_topic", "correlation_data", "message_expiry_interval")
+    )
+    return Incoming(message.topic, message.payload, message.retain, message.dup, *details)
+
+
+@asynccontextmanager
+async def connect(
+    config: MqttConfig, client_id: str, *, v5: bool, will: Will | None, on_message: Callable[[Incoming], None]
+) -> AsyncIterator[Connection]:
+    """Always a clean session, so that the broker never saves up commands for us. Raises BrokerError."""
+    url = urlsplit(config.url)
+    client = AsyncClient(
+        client_id,
+        protocol=MQTTProtocolVersion.MQTTv5 if v5 else MQTTProtocolVersion.MQTTv311,
+        clean_start=True,
+        keepalive=min(math.ceil(config.keepalive), 65535),
+        username=config.username or None,
+        password=config.password.get_secret_value() if config.password else None,
+        will=PublishMessage(will.topic, will.payload, 1, will.retain) if will else None,
+        max_outbound_inflight=None if v5 else _IN_FLIGHT_3_1_1,
+        message_delivery="callback",
+        connect_timeout=CONNECT_TIMEOUT,
+        subscribe_timeout=max(config.keepalive, CONNECT_TIMEOUT),
+    )
+    client.on_message = lambda message: on_message(_incoming(message))
+    connection = Connection(client, v5)
+    try:
+        try:
+            context = (
+                await asyncio.to_thread(tls_context, config.tls) if url.scheme in ("mqtts", "wss") else None
+            )
+            if url.scheme in ("ws", "wss"):
+                await client.connect_ws(config.url, ssl=context)
+            else:
+                await client.connect(url.hostname or "", url.port or MQTT_PORTS[url.scheme], ssl=context)
+        except (errors.MQTTError, OSError, UnicodeError) as error:
+            # A broker without version 5 may refuse it in words, in garbage, or by hanging up.
+            refused = getattr(error, "reason_code", 1) not in (1, 0x84)
+            raise BrokerError(
+                _cause(error), maybe_version=not refused and not isinstance(error, OSError)
+            ) from None
+        yield connection
+    finally:
+        with suppress(errors.MQTTError, OSError):
+            async with asyncio.timeout(2):
+                # Reason 4 asks for the will, in case our own goodbye was not sent.
+                await client.disconnect(4 if v5 and will and not connection.said_goodbye else 0)
