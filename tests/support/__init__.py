@@ -1,0 +1,1 @@
+"""Real parts for tests: brokers, a subscriber, the installed command."""
