@@ -1,4 +1,5 @@
-# A simulated plant: `docker compose up --build`, then open http://127.0.0.1:8080/#token=simulated-plant
+# A simulated plant: `docker compose up --build`, then open http://127.0.0.1:8080
+# and log in with any user name and the password `simulated-plant`.
 # The broker takes anyone on this machine. Read docs/security.md before you connect a real instrument.
 
 x-gateway: &gateway
