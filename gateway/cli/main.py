@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway import __version__
-from gateway.cli import audit, check, demo, device, importing, profiles, service, simulate
+from gateway.cli import audit, check, demo, device, importing, peek, profiles, scan, service, simulate
 from gateway.cli.options import BAD_USAGE, DEVICE_FAILURE, fail
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app.command(context_settings={"ignore_unknown_options": True})(device.write)  # 
 app.command()(device.call)
 app.command()(audit.audit)
 app.command()(simulate.simulate)
+app.command()(scan.scan)
+app.command()(peek.peek)
 app.command("import")(importing.import_registers)
 app.command()(profiles.profiles)
 app.command()(profiles.schema)

@@ -2,7 +2,8 @@ version: 1
 description: CT controller, as far as it is documented
 serial: {baud: 9600, parity: none}
 info: {firmware: version}
-identify: ["startswith(version, 'V0') or startswith(version, 'V1')"]
+# The one version that the manual shows. A text such as "V1.0" could be any device's.
+identify: [version == 'V01']
 
 functions: [3, 6]
 

@@ -5,6 +5,7 @@ serial: {baud: 9600, parity: none}
 identify:
   - has_value(pv, sensor_type, function, peak_mode, alarm_1_mode, alarm_2_mode, alarm_3_mode, alarm_4_mode)
   - 0 <= alarm_deadband * 10 ** decimal_places <= 99
+  - input_high != input_low or scale_high != scale_low
 
 functions: [3, 6, 8]
 max_read: 26

@@ -1,0 +1,1 @@
+"""Finds devices and works out what their registers mean. Nothing here writes to a device."""
