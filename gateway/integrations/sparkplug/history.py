@@ -59,6 +59,8 @@ class Replay:
             self._drop(topic, "it is no longer in the config")
         elif topic not in self._session.told:
             # Data from a dead device would make the host ask for a rebirth, again and again.
+            if self._session.devices[topic].device.online is False:
+                self._once.warn(topic, f"the Sparkplug history of {topic} waits until it is online again")
             raise Refused("the device has not been born")
         elif samples := self._news(topic, payload):
             return self._send(topic, samples)
