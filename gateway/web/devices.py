@@ -9,7 +9,7 @@ from gateway.commands.command import Result
 from gateway.commands.door import Door
 from gateway.commands.meta import describe_point
 from gateway.polling.device import Device
-from gateway.web.trends import Trends, main_points
+from gateway.web.trends import LISTED_POINTS, Trends, main_points
 
 View = dict[str, Any]
 
@@ -43,7 +43,8 @@ class DeviceViews:
             self._last_runs[name] = result
 
     def brief(self, device: Device) -> View:
-        return self._view(device, main_points(device.model))
+        names = main_points(device.model)
+        return self._view(device, names[:LISTED_POINTS]) | {"more_points": len(names[LISTED_POINTS:])}
 
     def full(self, device: Device) -> View:
         self._trends.watch(device)

@@ -11,7 +11,7 @@ from gateway.polling.device import Device
 
 PERIOD = 1.0
 LENGTH = 120
-MAIN_POINTS = 4
+LISTED_POINTS = 4
 _MAX_WATCHED = 16
 _MAX_WATCHED_POINTS = 200
 _DEVICES_AT_A_TIME = 100
@@ -19,15 +19,15 @@ _DEVICES_AT_A_TIME = 100
 
 @lru_cache(maxsize=2048)
 def main_points(model: DeviceModel) -> list[str]:
-    """What stands for a device in a list: its first measurements, or whatever else it has."""
+    """What stands for a device: its measurements, or whatever else it has. A list shows the first few."""
     published = [point for point in model.points.values() if point.published]
     plain = [point for point in published if not point.advanced] or published
-    measurements = [point for point in plain if point.category == "measurement"] or plain
-    return [point.name for point in measurements[:MAIN_POINTS]]
+    measurements = [point for point in plain if point.category == "measurement"]
+    return [point.name for point in measurements or plain]
 
 
 class Trends:
-    """Every device's main points, and the other measurements of the few devices that were opened last."""
+    """Every device's listed points, and the other measurements of the few devices that were opened last."""
 
     def __init__(self) -> None:
         self._samples: dict[Device, dict[str, array[float]]] = {}
@@ -70,5 +70,6 @@ class Trends:
 
     def _keep(self, device: Device, more: Iterable[str]) -> None:
         known, points = self._samples[device], device.model.points
-        names = [name for name in (*main_points(device.model), *more) if points[name].kind == "number"]
+        wanted = (*main_points(device.model)[:LISTED_POINTS], *more)
+        names = [name for name in wanted if points[name].kind == "number"]
         self._samples[device] = {name: known.get(name, array("d")) for name in names}

@@ -8,7 +8,7 @@ import { live, refresh } from "./live.js";
 
 const part = (id) => document.getElementById(id);
 
-export function staleWarning() {
+function staleWarning() {
   const since = live.heardAt ? ` What you see is from ${clock(live.heardAt)}.` : "";
   return live.lost && `${live.lost}${since} Trying again…`;
 }

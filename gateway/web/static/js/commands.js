@@ -27,12 +27,12 @@ export function follow(first, onProgress, signal) {
   const isThisRun = (result) => result?.id === first.id && result.target === first.target;
   const ended = new AbortController();
   signal.addEventListener("abort", () => ended.abort());
-  onProgress(first.progress);
+  onProgress(first);
   return new Promise((resolve) => {
     onUpdate(() => {
       if (live.askedAt < since) return;
       const state = live.data?.state;
-      if (isThisRun(state?.running)) return onProgress(state.running.progress);
+      if (isThisRun(state?.running)) return onProgress(state.running);
       ended.abort();
       resolve(isThisRun(state?.last_run) ? state.last_run : unknown("the gateway no longer follows this run"));
     }, ended.signal);

@@ -22,9 +22,9 @@ export function exactText(value, facts) {
   return facts?.unit && text !== NOTHING ? `${text} ${facts.unit}` : text;
 }
 
-/** Arguments, or the readings before and after a procedure. `facts` describes them by name. */
+/** Arguments, readings by name, or a correction's measured:actual pairs. `facts` describes them. */
 export function detailText(detail, facts = {}) {
-  if (Array.isArray(detail)) return detail.map((pair) => [pair].flat().join(" → ")).join(", ") || "none";
+  if (Array.isArray(detail)) return detail.map((pair) => pair.join(":")).join(", ") || "none";
   if (detail === null || typeof detail !== "object") return exactText(detail, facts);
   return Object.entries(detail)
     .map(([name, value]) => `${words(name)} ${detailText(value, facts[name])}`)

@@ -3,6 +3,7 @@
 import { h } from "./dom.js";
 import { age, sentence, title, valueText, words } from "./format.js";
 
+export const TONES = { ok: "good", running: "busy", cancelled: "quiet", rejected: "warn", failed: "bad", unknown: "bad" };
 const QUIET_QUALITIES = new Set(["inactive", "unsupported", "unread"]);
 const WIDTH = 100;
 const HEIGHT = 30;
@@ -35,14 +36,31 @@ export function tile(name, point) {
     { "data-key": name },
     h("span.name", null, title(name, point)),
     reading(point),
-    h("span.state", null, point.quality !== "good" && qualityBadge(point), h("span.age", null, age(point.age))),
+    h(
+      "span.state",
+      null,
+      point.quality !== "good" && qualityBadge(point),
+      h("span.age", null, age(point.age)),
+      h("span.range", null, range(point)),
+    ),
     sparkline(point.trend),
   );
 }
 
+/** A trend fills its box however little it moves, so its range says whether the reading is steady. */
+function range({ trend = [], precision }) {
+  const known = numbersOf(trend);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  return low < high && `${valueText(low, precision)} to ${valueText(high, precision)}`;
+}
+
+function numbersOf(trend) {
+  return trend.filter((sample) => sample !== null).map(Number);
+}
+
 /** The line breaks where there was no value. */
 export function sparkline(trend = []) {
-  const known = trend.filter((sample) => sample !== null).map(Number);
+  const known = numbersOf(trend);
   const low = Math.min(...known);
   const span = Math.max(...known) - low;
   const step = WIDTH / (Math.max(trend.length, FEWEST_SAMPLES) - 1);

@@ -44,7 +44,7 @@ class Wizard {
       show(
         standing,
         correction &&
-          notice("quiet", h("span", null, `Corrected by ${detailText(correction)}`), h("button", { type: "button", onclick: remove }, "Remove…")),
+          notice("quiet", h("span", null, `Corrected by the pairs ${detailText(correction)}`), h("button", { type: "button", onclick: remove }, "Remove…")),
       );
     };
     entry.input.onchange = () => draw(this.device);

@@ -3,8 +3,8 @@
 import { cancel, follow } from "../commands.js";
 import { h, show } from "../dom.js";
 import { detailText, duration, sentence, title } from "../format.js";
-import { TONES } from "../views/history.js";
-import { notice, table } from "../widgets.js";
+import { gatewayTime } from "../live.js";
+import { TONES, notice, table } from "../widgets.js";
 
 const HEADLINES = {
   ok: "Done.",
@@ -26,7 +26,7 @@ export function verdict(result, success = null) {
 export function beforeAndAfter({ before, after }, meta) {
   if (!before) return null;
   const row = (name) => {
-    const facts = Array.isArray(before[name]) ? { label: "Correction" } : meta.points[name];
+    const facts = Array.isArray(before[name]) ? { label: "Pairs (measured:reference)" } : meta.points[name];
     const cells = [before[name], after?.[name] ?? null].map((value) => h("td", null, detailText(value, facts)));
     return h("tr", null, h("th", { scope: "row" }, title(name, facts)), cells);
   };
@@ -46,12 +46,13 @@ export function showProgress(dialog, device, first, above, draw) {
   }
   const buttons = h("div.buttons", null, dialog.closeButton("Leave it running"), h("button.danger", { onclick }, "Cancel it"));
   dialog.step([...above, message, bar, trouble, buttons], draw);
-  const onProgress = (progress) => {
+  const onProgress = ({ ts, progress }) => {
+    const elapsed = progress.elapsed + Math.max(0, gatewayTime() - Date.parse(ts)) / 1000;
     show(message, progress.message);
     show(
       bar,
       h("progress", { max: progress.steps, value: progress.step - 0.5, "aria-label": "Progress" }),
-      h("p.note", null, `Step ${progress.step} of ${progress.steps} · ${duration(progress.elapsed)} so far`),
+      h("p.note", null, `Step ${progress.step} of ${progress.steps} · ${duration(elapsed)} so far`),
     );
   };
   return follow(first, onProgress, dialog.signal);

@@ -12,7 +12,8 @@ export function openSetting({ state, meta }, name) {
   const facts = meta.points[name];
   const dialog = new Dialog(`Change ${title(name, facts)}`, state.label);
   const [present, trouble] = [h("div.tiles"), h("div")];
-  const entry = field(name, { ...facts, label: "New value" });
+  // Only a text may be empty, so only a text starts as it is: Enter alone must not clear it.
+  const entry = field(name, { ...facts, label: "New value" }, facts.kind === "text" ? state.points[name]?.value : null);
   const draw = ({ state: { points } }) =>
     show(present, Object.hasOwn(points, name) && tile(name, { ...points[name], label: "Now" }));
 

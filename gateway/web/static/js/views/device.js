@@ -17,6 +17,7 @@ const POINTS_AT_A_TIME = 200;
 
 export function deviceView(name) {
   let described = { revision: null, meta: null };
+  let recalled = { signs: null, entries: [] };
   let most = POINTS_AT_A_TIME;
   const again = () => live.data && render(live.data);
   const advanced = h("input", { type: "checkbox", onchange: again });
@@ -25,14 +26,14 @@ export function deviceView(name) {
   const [heading, notices, points, aside] = ["div.heading", "div.stack", "div.stack", "aside.stack"].map((s) => h(s));
 
   async function load() {
-    const [state, history] = await Promise.all([
-      get(devicePath(name)),
-      get("history", { device: name, limit: HISTORY }),
-    ]);
+    const state = await get(devicePath(name));
     if (state.meta_revision !== described.revision) {
       described = { revision: state.meta_revision, meta: await get(`${devicePath(name)}/meta`) };
     }
-    return { state, meta: described.meta, history: history.entries };
+    // Searching the audit trail is slow, so it waits for a sign that the trail has grown.
+    const signs = JSON.stringify([live.overview?.commands, state.running?.target, state.meta_revision]);
+    if (signs !== recalled.signs) recalled = { signs, ...(await get("history", { device: name, limit: HISTORY })) };
+    return { state, meta: described.meta, history: recalled.entries };
   }
 
   function render(device) {

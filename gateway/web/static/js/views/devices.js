@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { h, show } from "../dom.js";
-import { sentence } from "../format.js";
+import { counted, sentence } from "../format.js";
 import { Pager } from "../pager.js";
 import { deviceBadge, deviceLink, tile } from "../widgets.js";
 
@@ -43,6 +43,7 @@ function card(device) {
       "header",
       null,
       h("h2", null, h("a", { href: deviceLink(device.name) }, device.label)),
+      device.more_points > 0 && h("span.more", null, `+${counted(device.more_points, "point")}`),
       deviceBadge(device),
       h("p.note", null, whereabouts(device)),
     ),

@@ -2,11 +2,10 @@
 
 import { get } from "../api.js";
 import { h, show } from "../dom.js";
-import { dateAndTime, detailText, sentence, title } from "../format.js";
-import { badge, deviceLink } from "../widgets.js";
+import { dateAndTime, detailText, sentence, title, words } from "../format.js";
+import { TONES, badge, deviceLink } from "../widgets.js";
 
 const LIMIT = 100;
-export const TONES = { ok: "good", running: "busy", cancelled: "quiet", rejected: "warn", failed: "bad", unknown: "bad" };
 
 export function historyView() {
   const card = h("section.card");
@@ -25,10 +24,18 @@ export function historyList(entries, meta) {
   return h("ul.list", null, [...entries].reverse().map((entry) => item(entry, meta)));
 }
 
+function changes(before, after) {
+  if (typeof after !== "object") return `${detailText(before)} → ${detailText(after)}`;
+  return Object.keys(after)
+    .filter((name) => detailText(before?.[name]) !== detailText(after[name]))
+    .map((name) => `${sentence(words(name))} ${detailText(before?.[name])} → ${detailText(after[name])}`)
+    .join("; ");
+}
+
 function item(entry, meta) {
   const facts = (entry.kind === "write" ? meta?.points : meta?.procedures)?.[entry.target];
   const asked = detailText(entry.arguments);
-  const change = entry.after !== null && `Before: ${detailText(entry.before)}. After: ${detailText(entry.after)}.`;
+  const change = entry.after !== null && changes(entry.before, entry.after);
   return h(
     "li.entry",
     null,
@@ -36,7 +43,7 @@ function item(entry, meta) {
       "div",
       null,
       !meta && [h("a", { href: deviceLink(entry.device) }, entry.device), " "],
-      h("strong", null, title(entry.target, facts)),
+      h("strong", null, facts ? title(entry.target, facts) : entry.target),
       asked && (entry.kind === "write" ? ` to ${asked}` : ` with ${asked}`),
       change && h("p", null, change),
       entry.message && h("p", null, sentence(entry.message)),
