@@ -23,10 +23,10 @@ NOT_AUTHORIZED = 0x87
 SET = "modbus/pool/points/ph_value/set"
 NODE_COMMAND, DEVICE_COMMAND = "spBv1.0/plant/NCMD/edge1", "spBv1.0/plant/DCMD/edge1/pool"
 WHO_MAY_PUBLISH = {
-    SET: {"writer", "homeassistant", "dosing"},
-    "modbus/furnace/points/emissivity/set": {"writer", "homeassistant"},
-    "modbus/pool/procedures/calibrate/run": {"writer", "homeassistant"},
-    "modbus/pool/procedures/calibrate/cancel": {"writer", "homeassistant"},
+    SET: {"writer", "dosing"},
+    "modbus/furnace/points/emissivity/set": {"writer"},
+    "modbus/pool/procedures/calibrate/run": {"writer"},
+    "modbus/pool/procedures/calibrate/cancel": {"writer"},
     "modbus/pool/points/chlorine": {"gateway"},
     "modbus/pool/points/chlorine/uncorrected": {"gateway"},
     "modbus/pool/points/set": {"gateway"},  # the value of a point called `set`
@@ -35,6 +35,11 @@ WHO_MAY_PUBLISH = {
     "modbus/gateway/availability": {"gateway"},
     "replies/writer/1": {"gateway"},
     "homeassistant/device/pool/config": {"gateway"},
+    "modbus/pool/homeassistant/inputs": {"gateway"},
+    "modbus/pool/homeassistant/set/ph_value": {"homeassistant"},
+    "modbus/pool/homeassistant/enter/calibrate/standard": {"homeassistant"},
+    "modbus/pool/homeassistant/run/calibrate": {"homeassistant"},
+    "modbus/pool/homeassistant/cancel": {"homeassistant"},
     "homeassistant/status": {"homeassistant"},
     "spBv1.0/plant/DDATA/edge1/pool": {"gateway"},
     "spBv1.0/plant/NDEATH/edge1": {"gateway"},
@@ -79,7 +84,7 @@ async def is_accepted(user, topic, payload=b"6.5"):
 
 def answer_to(topic):
     properties = Properties(PacketTypes.PUBLISH)
-    properties.ResponseTopic = topic
+    properties.ResponseTopic, properties.CorrelationData = topic, b"question"
     return {"properties": properties}
 
 
@@ -130,24 +135,27 @@ async def test_a_response_reaches_only_its_user(closed):
 async def test_a_response_topic_is_never_one_of_the_gateways_own(closed):
     await start_gateway(closed, homeassistant={}, sparkplug={"group": "plant", "node": "edge1"})
     watchers = [closed.users[name] for name in ("homeassistant", "scada")]
-    for topic in (CHLORINE[0], "homeassistant/device/pool/config", "spBv1.0/plant/NDEATH/edge1"):
-        await closed.users["writer"].command(SET, {"value": 6.5, "id": f"to {topic}"}, **answer_to(topic))
+    for topic in (
+        CHLORINE[0],
+        "modbus/pool/homeassistant/inputs",
+        "homeassistant/device/pool/config",
+        "spBv1.0/plant/NDEATH/edge1",
+    ):
+        await closed.users["writer"].command(SET, "6.5", **answer_to(topic))
     await closed.users["writer"].write("pool", "ph_value", 6.6)
     await watchers[0].sees("modbus/pool/points/ph_value", "6.6")
     assert await is_accepted(watchers[1], "spBv1.0/STATE/scada")  # a round trip, behind all that came before
-    carried = {
-        message.topic for user in watchers for message in list(user.messages) if b'"to ' in message.payload
-    }
-    assert carried == {SET, "modbus/pool/result"}
+    heard = [message for user in watchers for message in list(user.messages)]
+    assert {message.topic for message in heard if hasattr(message.properties, "CorrelationData")} == {SET}
 
 
 async def test_home_assistant_discovers_and_writes(closed):
     sensor, service = await start_gateway(closed, homeassistant={})
     home = closed.users["homeassistant"]
-    topic = (await until(lambda: topics_of(home, "homeassistant/")))[0]
-    assert await is_accepted(home, "homeassistant/status", "online")
-    await until(lambda: len(home.texts(topic)) > 1)
-    assert (await home.command(SET, "6.5"))["status"] == "ok"
+    (topic,) = await until(lambda: topics_of(home, "homeassistant/"))
+    (command_topic,) = set(re.findall(r'"command_topic":"([^"]*/ph_value)"', home.latest[topic]))
+    home.publish(command_topic, "6.5")
+    assert (await home.first("modbus/pool/result"))["status"] == "ok"
     assert sensor.holding[0x24] == 650
     assert "refuses" not in service.log
 

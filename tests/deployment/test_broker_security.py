@@ -1,7 +1,6 @@
 """Every way of reaching a broker, with the real command."""
 
 import re
-from unittest.mock import patch
 
 import psutil
 import pytest
@@ -161,8 +160,7 @@ async def test_the_broker_sees_the_chosen_version(bare_rig, version, level):
 
 
 async def watch_the_embedded_broker(rig, port):
-    with patch("tests.support.subscriber.MOSQUITTO", None):  # so that it speaks 3.1.1
-        rig.mqtt = Subscriber(port)
+    rig.mqtt = Subscriber(port, v5=False)
     rig.stack.push_async_callback(rig.mqtt.stop)
     await rig.mqtt.start()
 
