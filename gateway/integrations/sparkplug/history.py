@@ -11,7 +11,8 @@ from gateway.integrations.sparkplug import payloads
 from gateway.integrations.sparkplug.metrics import Engineering, Sample
 from gateway.integrations.sparkplug.session import TOKEN_BYTES, Session
 from gateway.logs import Once, Throttle
-from gateway.mqtt.connection import Congested, Receipt, Refused
+from gateway.mqtt.connection import Congested, Receipt
+from gateway.mqtt.delivery import Withheld
 from gateway.points.json_text import dumps, loads
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ class Replay:
             # Data from a dead device would make the host ask for a rebirth, again and again.
             if self._session.devices[topic].device.online is False:
                 self._once.warn(topic, f"the Sparkplug history of {topic} waits until it is online again")
-            raise Refused("the device has not been born")
+            raise Withheld("the device has not been born")
         elif samples := self._news(topic, payload):
             return self._send(topic, samples)
         return _NothingToSend()

@@ -118,7 +118,7 @@ class Sparkplug(Extension):
         """Before each CONNECT."""
         self._host_online.clear()
         self._must_leave.clear()
-        self._bd_seq = (self._first_bd_seq + self.link.connects) % 256
+        self._bd_seq = (self._first_bd_seq + self.link.offers) % 256
         return Will(self._topics.of("NDEATH"), payloads.node_death(self._bd_seq), retain=False)
 
     async def _serve(self, connection: Connection) -> None:

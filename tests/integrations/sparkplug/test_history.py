@@ -134,7 +134,7 @@ async def test_a_healthy_link_sends_no_history_and_leaves_nothing_on_disk(rig, s
     assert on_disk(rig) == b""
 
 
-async def test_failed_connects_do_not_write_bd_seq(rig, scada):
+async def test_failed_connects_raise_bd_seq_but_do_not_write_it(rig, scada):
     tap = await open_tap(rig)
     meter = await start_meter(rig, scada, LEVEL, {0: 1}, {"url": tap.url})
     await tap.stop()
@@ -146,6 +146,7 @@ async def test_failed_connects_do_not_write_bd_seq(rig, scada):
 
     async with await asyncio.start_server(hang_up, "127.0.0.1", tap.port):
         await until(lambda: len(attempts) >= 8)
-    await meter.service.kill()
     with closing(sqlite3.connect(rig.folder / "data/state.db")) as db:
         assert db.execute("SELECT value FROM records WHERE key = 'bdSeq'").fetchall() == [("0",)]
+    await tap.start()
+    assert (await scada.hears("NBIRTH", count=2)).by_name["bdSeq"].value > 1

@@ -49,8 +49,9 @@ async def play(rig):
     retained = await retained_topics(rig)
 
     # The gateway is kept away until the host is back, as a primary host would do by its STATE.
-    await rig.broker.stop()
     await tap.stop()
+    await scada.hears("NDEATH")
+    await rig.broker.stop()
     await service.logs("cannot connect to the Sparkplug broker")
     await rig.broker.start()
     await until(lambda: rig.mqtt.publish("back", "yes", qos=0) and "back" in rig.mqtt.latest)
@@ -58,7 +59,7 @@ async def play(rig):
     await scada.hears("DBIRTH", count=7)
 
     assert await service.stop() == 0
-    await scada.hears("NDEATH")
+    await scada.hears("NDEATH", count=2)
     assert "internal error" not in service.log
     return SimpleNamespace(
         messages=scada.messages,
@@ -279,7 +280,7 @@ def test_topics_ndeath_payload(session):
 
 
 def test_payloads_ndeath_bdseq(session):
-    assert {message.metrics[0].value for message in session.of("NDEATH")} == {1}
+    assert [message.metrics[0].value for message in session.of("NDEATH")][:2] == [0, 1]
 
 
 def test_payloads_ndeath_seq(session):
