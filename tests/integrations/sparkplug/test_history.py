@@ -136,7 +136,7 @@ async def test_a_healthy_link_sends_no_history_and_leaves_nothing_on_disk(rig, s
 
 async def test_failed_connects_raise_bd_seq_but_do_not_write_it(rig, scada):
     tap = await open_tap(rig)
-    meter = await start_meter(rig, scada, LEVEL, {0: 1}, {"url": tap.url})
+    await start_meter(rig, scada, LEVEL, {0: 1}, {"url": tap.url})
     await tap.stop()
     attempts = []
 
