@@ -15,6 +15,7 @@ from gateway.integrations.homeassistant.names import LEVEL, DeviceNames
 from gateway.logs import Once
 from gateway.mqtt.connection import BrokerError, Incoming
 from gateway.mqtt.host import Extension, Host
+from gateway.mqtt.link import until_first_ends
 from gateway.points.json_text import dumps
 from gateway.polling.device import Device
 from gateway.polling.events import Reading
@@ -48,7 +49,7 @@ class HomeAssistant(Extension):
         self._applied = False
         self._connects = 0
         self._reborn = False  # Home Assistant has started, and has not yet been sent the states
-        self._work = asyncio.Event()
+        self._work, self._unsaved = asyncio.Event(), asyncio.Event()
         self._once = Once(log)
 
     async def open(self) -> None:
@@ -59,29 +60,7 @@ class HomeAssistant(Extension):
         self._mqtt.sender.flushers.append(self._notice_new_connection)
 
     async def run(self) -> None:
-        while True:
-            await self._work.wait()
-            self._work.clear()
-            connection = self._mqtt.link.connection
-            waiting = {
-                name: (page, page.discovery.revision)
-                for name, page in self._pages.items()
-                if page.discovery.unsettled
-            }
-            await self._save()
-            await asyncio.sleep(_SETTLE)
-            if connection is None:
-                continue  # the next connection wakes us
-            with suppress(BrokerError):
-                await connection.barrier()
-                self._settle(
-                    [
-                        page.discovery
-                        for name, (page, revision) in waiting.items()
-                        if self._pages.get(name) is page and page.discovery.revision == revision
-                    ]
-                )
-                await self._save()
+        await until_first_ends(self._follow_up(), self._remember())
 
     async def close(self) -> None:
         for page in self._pages.values():
@@ -98,7 +77,7 @@ class HomeAssistant(Extension):
             self._pages[name] = kept if kept and kept.device is device else self._new_page(device, kept)
         self._mqtt.declare(_OWNER, [topic for page in self._pages.values() for topic in page.names.retained])
         self._applied = True
-        self._work.set()
+        self._wake()
 
     def on_reading(self, device: Device, reading: Reading) -> None:
         self._pages[device.name].discovery.on_values(reading.values)
@@ -115,6 +94,35 @@ class HomeAssistant(Extension):
             page.activity.note(page.device.model, result, busy=busy)
             self._mqtt.retained.set(page.names.activity, dumps(page.activity.payload))
 
+    async def _remember(self) -> None:
+        while True:
+            await self._unsaved.wait()
+            self._unsaved.clear()
+            await self._save()
+
+    async def _follow_up(self) -> None:
+        while True:
+            await self._work.wait()
+            self._work.clear()
+            connection = self._mqtt.link.connection
+            waiting = {
+                name: (page, page.discovery.revision)
+                for name, page in self._pages.items()
+                if page.discovery.unsettled
+            }
+            await asyncio.sleep(_SETTLE)
+            if connection is None:
+                continue  # the next connection wakes us
+            with suppress(BrokerError):
+                await connection.barrier()
+                self._settle(
+                    [
+                        page.discovery
+                        for name, (page, revision) in waiting.items()
+                        if self._pages.get(name) is page and page.discovery.revision == revision
+                    ]
+                )
+
     def _new_page(self, device: Device, old: _Page | None) -> _Page:
         retained = self._mqtt.retained
         names = DeviceNames(self._mqtt.topics, self._discovery_prefix, device.name)
@@ -124,11 +132,15 @@ class HomeAssistant(Extension):
 
         forms = Forms(device.spec, show_inputs)
         record = old.discovery.record() if old else self._host.data.state.section(_OWNER).get(names.id, {})
-        discovery = Discovery(device, names, forms, retained, record, self._work.set)
+        discovery = Discovery(device, names, forms, retained, record, self._wake)
         activity = old.activity if old else Activity()
         show_inputs()
         retained.set(names.activity, dumps(activity.payload))
         return _Page(device, names, forms, discovery, Commands(self._host.door, device.name, forms), activity)
+
+    def _wake(self) -> None:
+        self._work.set()
+        self._unsaved.set()
 
     def _settle(self, discoveries: list[Discovery]) -> None:
         if self._reborn:

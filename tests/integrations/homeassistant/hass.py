@@ -84,8 +84,9 @@ class Hass:
     async def press(self, entity_id):
         await self.ask("call", entity_id=entity_id, service="press")
 
-    async def has_no_complaint(self):
-        assert await self.ask("complaints") == []
+    async def has_no_complaint(self, *, but=None):
+        complaints = [line for line in await self.ask("complaints") if not (but and but in line)]
+        assert not complaints, complaints
 
 
 def _matches(entity, wanted):

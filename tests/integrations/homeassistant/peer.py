@@ -25,6 +25,11 @@ class Complaints(logging.Handler):
             self.lines.append(f"{record.name}: {self.format(record)}"[:2000])
 
 
+def is_not_about_itself(record):
+    """This release warns of its own code whenever discovery makes it load two platforms at once."""
+    return "calls async_forward_entry_setups for integration mqtt" not in record.getMessage()
+
+
 async def boot(options):
     hass = core.HomeAssistant(options["folder"])
     loader.async_setup(hass)
@@ -117,6 +122,7 @@ def answer(value):
 async def main():
     complaints = Complaints()
     logging.basicConfig(level=logging.WARNING, handlers=[complaints, logging.StreamHandler()])
+    logging.getLogger("homeassistant.helpers.frame").addFilter(is_not_about_itself)
     hass = await boot(json.loads(sys.argv[1]))
     requests = Requests(hass, complaints)
     answer({"result": "ready"})

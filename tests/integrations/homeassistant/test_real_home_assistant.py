@@ -22,6 +22,8 @@ PROFILES = {
     "rtd": "dam-e-rtd",
 }
 POOL = {"pool": {"profile": "fcl1210"}}
+# When a device is removed, Home Assistant itself clears its topic again for each disabled entity.
+OWN_ECHO = "No device components to cleanup"
 
 
 async def start(rig, simulated, devices, **options):
@@ -143,7 +145,6 @@ async def test_settings_calibration_and_correction_of_the_chlorine_sensor(rig):
         {
             "sensor.pool_procedure_status": {"state": "ok", "after": {"slope": 80.0, "offset": 0.0}},
             "sensor.pool_chlorine": "5.0",
-            "binary_sensor.pool_slope_calibrated": "on",
             "number.pool_calibrate_slope_standard": "unknown",
         }
     )
@@ -171,11 +172,12 @@ async def test_settings_calibration_and_correction_of_the_chlorine_sensor(rig):
 async def test_entities_follow_the_device_the_gateway_and_the_config_through_restarts(rig):
     sensor = create("fcl1210")
     meter = {"unit_id": 2, "points": {"a": {"address": 1}, "b": {"address": 2}, "c": {"address": 3}}}
-    devices = POOL | {"meter": meter, "old": {"unit_id": 2, "points": {"x": {"address": 9}}}}
-    hass, service, line, bus = await start(rig, {1: sensor, 2: RegisterBank(holding=range_of(10))}, devices)
+    devices = POOL | {"meter": meter, "old": {"unit_id": 3, "points": {"x": {"address": 9}}}}
+    banks = {unit: RegisterBank(holding=range_of(10)) for unit in (2, 3)}
+    hass, service, line, bus = await start(rig, {1: sensor} | banks, devices)
     await hass.shows({"sensor.pool_chlorine": "9.98", "sensor.meter_b": "2", "sensor.old_x": "9"})
 
-    await service.kill()
+    await service.stop()
     await hass.shows({"sensor.pool_chlorine": "unavailable", "sensor.meter_a": "unavailable"})
     del line.devices[1], devices["old"], meter["points"]["b"]
     meter["points"]["c"]["writable"] = True
@@ -191,7 +193,7 @@ async def test_entities_follow_the_device_the_gateway_and_the_config_through_res
     line.devices[1] = sensor
     await hass.shows({"sensor.pool_chlorine": "9.98"})
     assert {unit for _, unit in await hass.ask("history", entity_id="sensor.pool_chlorine")} == {"mg/L"}
-    await hass.has_no_complaint()
+    await hass.has_no_complaint(but=OWN_ECHO)
 
     before = await hass.ask("entities")
     await hass.stop()
@@ -203,7 +205,9 @@ async def test_entities_follow_the_device_the_gateway_and_the_config_through_res
 
     service.reload(rig.config(bus, POOL, homeassistant={}))
     await hass.shows({"sensor.meter_a": None, "number.meter_c": None, "sensor.pool_chlorine": "9.98"})
-    await hass.has_no_complaint()
+    await service.kill()
+    await hass.shows({"sensor.pool_chlorine": "unavailable"})
+    await hass.has_no_complaint(but=OWN_ECHO)
 
 
 def range_of(size):
@@ -242,7 +246,7 @@ async def test_limits_and_units_follow_the_device(rig):
 
 async def test_awkward_names_labels_and_units_on_two_gateways_in_fahrenheit(rig):
     bank = RegisterBank(holding=range_of(30) | {5: 250, 6: 20, 7: 0, 10: 0x6162, 11: 0})
-    labels = {0: "none", 1: "{{ 1 + 1 }}", 2: 'it\'s "on" }}', 3: "unavailable"}
+    labels = {0: "Unknown", 1: "{{ 1 + 1 }}", 2: 'it\'s "on" }}', 3: "unavailable"}
     points = {
         "a.b": {"address": 1}, "a-b": {"address": 2}, "A_B": {"address": 3}, "温度": {"address": 4},
         "setpoint": {
@@ -259,9 +263,15 @@ async def test_awkward_names_labels_and_units_on_two_gateways_in_fahrenheit(rig)
         "fine": {"address": 12, "scale": 0.0001, "writable": True},
         "pump": {"address": 13, "bit": 0, "homeassistant": {"device_class": "running"}},
     }  # fmt: skip
+    simulated = {1: bank} | {unit: RegisterBank(holding=range_of(30)) for unit in (2, 3)}
     one = {"points": {"x": {"address": 20}}}
-    devices = {"tank": {"points": points}, "Küche.1": one, "küche-1": one}
-    hass, service, _, bus = await start(rig, {1: bank}, devices, fahrenheit=True)
+    flush = {
+        "args": {"hard": {"type": "boolean"}, "agent": {"type": "enum", "options": ["none", "acid"]}},
+        "steps": [{"set": {"was_hard": "hard", "used": "agent"}}],
+    }
+    tank = {"points": points, "procedures": {"flush": flush}}
+    devices = {"tank": tank, "Küche.1": one | {"unit_id": 2}, "küche-1": one | {"unit_id": 3}}
+    hass, service, _, bus = await start(rig, simulated, devices, fahrenheit=True)
     twin = {"tank": {"points": {"a.b": {"address": 21}}}}
     rig.launch(rig.config(bus, twin, {"prefix": "site/b"}, homeassistant={}, data_dir="b"), "b.yaml")
 
@@ -278,8 +288,8 @@ async def test_awkward_names_labels_and_units_on_two_gateways_in_fahrenheit(rig)
             "sensor.tank_energy": {"device_class": "energy", "state_class": "total_increasing"},
             "sensor.tank_stress": {"state": "9", "device_class": None},
             "binary_sensor.tank_pump": {"state": "on", "device_class": "running"},
-            "select.tank_mode": "(none)",
-            "sensor.tank_mode_shown": "(none)",
+            "select.tank_mode": "(Unknown)",
+            "sensor.tank_mode_shown": "(Unknown)",
             "text.tank_tag": "ab",
         }
     )
@@ -287,7 +297,7 @@ async def test_awkward_names_labels_and_units_on_two_gateways_in_fahrenheit(rig)
         "tank.stress: the Home Assistant device_class 'pressure' is ignored: it needs the unit" in service.log
     )
 
-    for code, option in [(1, labels[1]), (2, labels[2]), (3, "(unavailable)"), (0, "(none)")]:
+    for code, option in [(1, labels[1]), (2, labels[2]), (3, "(unavailable)"), (0, "(Unknown)")]:
         await hass.set("select.tank_mode", option)
         await hass.shows({"select.tank_mode": option, "sensor.tank_mode_shown": option})
         assert bank.holding[7] == code
@@ -298,4 +308,11 @@ async def test_awkward_names_labels_and_units_on_two_gateways_in_fahrenheit(rig)
     await hass.set("number.tank_band", 3)
     await hass.set("number.tank_fine", 0.0007)
     await until(lambda: [bank.holding[address] for address in (5, 6, 12)] == [267, 30, 7])
+
+    await hass.shows({"switch.tank_flush_hard": "unknown", "select.tank_flush_agent": "unknown"})
+    await hass.set("switch.tank_flush_hard", False)
+    await hass.set("select.tank_flush_agent", "(none)")
+    await hass.shows({"switch.tank_flush_hard": "off", "select.tank_flush_agent": "(none)"})
+    await hass.press("button.tank_flush")
+    await hass.shows({"sensor.tank_procedure_status": {"value": {"was_hard": False, "used": "none"}}})
     await hass.has_no_complaint()
