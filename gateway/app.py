@@ -139,6 +139,7 @@ def _extensions(host: Host) -> list[Extension]:
         from gateway.integrations.homeassistant import HomeAssistant
 
         extensions.append(HomeAssistant(host))
+        host.mqtt.inbox.reserved_prefixes.append(host.site.homeassistant.discovery_prefix + "/")
     else:
         host.mqtt.declare("homeassistant", [])
     if host.site.sparkplug:

@@ -80,5 +80,5 @@ def configure(level: str = "info", *, as_json: bool = False) -> None:
 def configure_for_one_command() -> None:
     """The command prints its own outcome, so only the side remarks are logged."""
     configure("warning")
-    for name in ("gateway.commands.door", "gateway.polling", "gateway.modbus.channel.link"):
+    for name in ("gateway.commands.door", "gateway.polling", "gateway.modbus.connector"):
         logging.getLogger(name).setLevel(logging.ERROR)

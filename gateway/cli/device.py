@@ -44,6 +44,10 @@ def _prepare(config: Path, device: str, trace: bool) -> "tuple[Site, Tracer | No
     from gateway.cli.trace import print_trace
     from gateway.config.load import load_site
 
+    try:
+        " ".join(word for word in sys.argv[1:] if Path(word) != config).encode()
+    except UnicodeEncodeError:
+        fail("an argument is not valid UTF-8; check the terminal's encoding")
     site = load_site(config)
     find_device(site, device)
     logs.configure_for_one_command()
@@ -116,17 +120,17 @@ async def _read(
         for point in names:
             if (fault := sample.faults.get(point)) and fault.reason and fault.quality is not Quality.INACTIVE:
                 complaints.setdefault(
-                    fault.reason, sample.explain(point) + _next_step(site, name, point, fault.reason)
+                    fault.reason, sample.explain(point) + _next_step(site, name, fault.reason)
                 )
         return reading, units, list(complaints.values())
 
 
-def _next_step(site: "Site", device: str, name: str, reason: str) -> str:
-    spec = site.devices[device]
-    if not reason.startswith("exception 02"):
-        return ""
-    place = f"{site.buses[spec.config.bus].address} --unit {spec.config.unit_id}"
-    return f". To see which registers answer, try: gateway scan {place} --map"
+def _next_step(site: "Site", device: str, reason: str) -> str:
+    from gateway.modbus.errors import scan_command
+
+    config = site.devices[device].config
+    scan = f"{scan_command(site.buses[config.bus], settings_work=True)} --unit {config.unit_id} --map"
+    return f". To see which registers answer, try: {scan}" if reason.startswith("exception 02") else ""
 
 
 def write(

@@ -222,6 +222,7 @@ class Door:
         if run:
             desk.run = None
             if run.wrote:
+                device.refresh_settings()
                 self._keep_marks(desk, run.procedure, finished=outcome.status == "ok")
             device.mark(run.procedure.name, frozenset())
         self._conclude(command, result, answer)
@@ -274,8 +275,12 @@ class Door:
     def _conclude(self, command: Command, result: Result, answer: Answer) -> None:
         status, error = result["status"], result.get("error")
         self.outcomes[status] += 1
-        asked = shown(command.value) if command.kind == "write" else shown(dict(command.args))
-        what = f"{command.kind} {command.target[:64]} {asked}"
+        asked = (
+            shown(command.value)
+            if command.kind == "write"
+            else " ".join(f"{name[:64]}={shown(value)}" for name, value in command.args.items())[:200]
+        )
+        what = f"{command.kind} {command.target[:64]} {asked}".rstrip()
         line = f"{command.device[:64]}: {what} from {command.source}: {status}"
         if status == "rejected" and error:
             self._throttle.warn(

@@ -20,6 +20,7 @@ async def linger(access: Access, procedure: Procedure, owner: object) -> None:
     """Cancelled or interrupted, the gateway stops watching, but the probe is still in its standard."""
     while procedure.config.busy_while and await _may_be_busy(access, procedure.config.busy_while):
         await asyncio.sleep(_ASK_EVERY)
+    access.device.refresh_settings()
     await asyncio.sleep(procedure.config.hold)
     access.device.mark(owner, frozenset())
 

@@ -59,6 +59,7 @@ class Write:
         self._sent: dict[str, bytes] = {}
         self._wait = self._limits.read_back_wait
         self._echo_unexpected = False
+        self._confirmed: set[str] = set()
 
     async def run(self) -> Outcome:
         device = self._access.device
@@ -67,8 +68,8 @@ class Write:
             if outcome.status != "rejected" and not self._access.reader.is_broadcast:
                 outcome = await self._read_back(outcome)
         if outcome.status != "rejected":
-            settings = (name for name, point in device.model.points.items() if point.category == "setting")
-            device.refresh({*settings, *(point.name for point in self._points)})
+            device.refresh_settings()
+            device.refresh([point.name for point in self._points if point.name not in self._confirmed])
         return outcome
 
     async def _send_until_not_busy(self) -> Outcome:
@@ -148,6 +149,7 @@ class Write:
             return outcome
         self._access.device.publish(sample)
         differing = [point for point in readable if not self._holds(sample, point)]
+        self._confirmed = {point.name for point in readable if point not in differing}
         outcome.after = outcome.details["value"] = sample.values[(differing or readable)[0].name]
         if differing:
             held = f"the device holds {to_text(outcome.after)}"

@@ -20,6 +20,7 @@ MAX_NODES = 3_000_000  # counted with every alias expanded
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}")
 # Variables are swapped for these marks before parsing, so that they work inside {...} and need no quoting.
 _MARK = re.compile("\ue000(\\d+)\ue001")
+_TOO_DEEP = f"nested over the limit of {MAX_DEPTH} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -91,6 +92,8 @@ class _Reader:
         if re.match(r" *\t", lines[line - 1]):
             return Problem(self._file, line, "", "a tab in the indentation; YAML needs spaces")
         begun = getattr(error, "context_mark", None)
+        if "nesting depth" in str(getattr(error, "problem", "")):
+            return Problem(self._file, line, "", _TOO_DEEP)
         since = f", from line {begun.line + 1} on" if begun and begun.line + 1 < line else ""
         cause = getattr(error, "problem", "unreadable")
         return Problem(
@@ -121,7 +124,7 @@ class _Reader:
             self._nodes += size
             self._deepest += height
         if self._deepest > MAX_DEPTH:
-            raise self._fatal(event, f"nested over the limit of {MAX_DEPTH} levels")
+            raise self._fatal(event, _TOO_DEEP)
         if self._nodes > MAX_NODES:
             raise self._fatal(event, f"over the limit of {MAX_NODES:,} values, with aliases expanded")
         if kind is not yaml.AliasEvent:

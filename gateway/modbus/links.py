@@ -142,11 +142,15 @@ def _explain_port(bus: BusConfig, error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN):
         return f"{port} is in use, perhaps by another gateway. To see by what, try: fuser -v {port}"
     settings = f"{bus.baud} {bus.data_bits}{bus.parity[0].upper()}{bus.stop_bits}"
-    return f"cannot set {port} to {settings} ({error}). Is it a serial port? Try: stty -F {port}"
+    refused = isinstance(error, termios.error) and error.args[0] == errno.EINVAL
+    cause = (
+        "it does not offer these settings, and a pty has no parity." if refused else "is it a serial port?"
+    )
+    return f"cannot set {port} to {settings} ({error.args[-1]}): {cause} Try: stty -F {port}"
 
 
 def _explain_host(bus: BusConfig, error: Exception) -> str:
-    if isinstance(error, ConnectionRefusedError):
+    if isinstance(error, ConnectionRefusedError | ConnectionResetError):
         return f"{bus.address} refuses the connection. Check the port, and that no other master is connected"
     if isinstance(error, socket.gaierror):
         return f"cannot look up {bus.address}. Check the host's name"

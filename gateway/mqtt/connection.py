@@ -38,9 +38,17 @@ _REASONS = {
 class BrokerError(Exception):
     """The connection could not be made, or has ended."""
 
-    def __init__(self, message: str, *, maybe_version: bool = False) -> None:
+
+class Unreachable(BrokerError):
+    """No CONNECT was sent."""
+
+
+class WrongVersion(BrokerError):
+    """The broker may not speak this MQTT version. It can say so in words, in garbage, or by silence."""
+
+    def __init__(self, message: str, *, said_so: bool) -> None:
         super().__init__(message)
-        self.maybe_version = maybe_version
+        self.said_so = said_so
 
 
 class Congested(Exception):
@@ -152,6 +160,17 @@ class Connection:
         return []
 
 
+def _connect_failure(error: Exception, *, encrypted: bool) -> BrokerError:
+    cause, code = _cause(error), getattr(error, "reason_code", None)
+    if isinstance(error, errors.ConnectError | UnicodeError) or cause.startswith("TLS"):
+        return Unreachable(cause)
+    if code is not None:
+        return WrongVersion(cause, said_so=True) if code in (1, 0x84) else BrokerError(cause)
+    if not isinstance(error, TimeoutError):
+        cause = "it closed the connection" + ("; check the `tls` files" if encrypted else "")
+    return WrongVersion(cause, said_so=False)
+
+
 def _incoming(message: Message) -> Incoming:
     properties = message.properties or Properties()
     details = (
@@ -162,7 +181,13 @@ def _incoming(message: Message) -> Incoming:
 
 @asynccontextmanager
 async def connect(
-    config: MqttConfig, client_id: str, *, v5: bool, will: Will | None, on_message: Callable[[Incoming], None]
+    config: MqttConfig,
+    client_id: str,
+    *,
+    v5: bool,
+    will: Will | None,
+    on_message: Callable[[Incoming], None],
+    timeout: float = CONNECT_TIMEOUT,
 ) -> AsyncIterator[Connection]:
     """Always a clean session, so that the broker never saves up commands for us. Raises BrokerError."""
     url = urlsplit(config.url)
@@ -176,7 +201,7 @@ async def connect(
         will=PublishMessage(will.topic, will.payload, 1, will.retain) if will else None,
         max_outbound_inflight=None if v5 else _IN_FLIGHT_3_1_1,
         message_delivery="callback",
-        connect_timeout=CONNECT_TIMEOUT,
+        connect_timeout=timeout,
         subscribe_timeout=max(config.keepalive, CONNECT_TIMEOUT),
     )
     client.on_message = lambda message: on_message(_incoming(message))
@@ -191,11 +216,7 @@ async def connect(
             else:
                 await client.connect(url.hostname or "", url.port or MQTT_PORTS[url.scheme], ssl=context)
         except (errors.MQTTError, OSError, UnicodeError) as error:
-            # A broker without version 5 may refuse it in words, in garbage, or by hanging up.
-            refused = getattr(error, "reason_code", 1) not in (1, 0x84)
-            raise BrokerError(
-                _cause(error), maybe_version=not refused and not isinstance(error, OSError)
-            ) from None
+            raise _connect_failure(error, encrypted=url.scheme in ("mqtts", "wss")) from None
         yield connection
     finally:
         with suppress(errors.MQTTError, OSError):

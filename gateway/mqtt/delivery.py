@@ -21,6 +21,10 @@ _BARRIER_DELAY = 0.1
 _CONGESTION_PAUSE = 0.02
 
 
+class Withheld(Refused):
+    """A sink keeps this topic's messages in the outbox for now, for a reason of its own."""
+
+
 class Sink(Protocol):
     """A Connection, or something that rewrites messages on their way to one."""
 
@@ -128,6 +132,8 @@ class Delivery:
             self._settle(message, str(refusal))
         else:
             self._refused.setdefault(message.topic, message)
+            if isinstance(refusal, Withheld):
+                return
             self._once.warn(
                 message.topic, f"the broker refuses {message.topic}: {refusal}; it stays in the outbox"
             )

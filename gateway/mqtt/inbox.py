@@ -20,6 +20,7 @@ _REDELIVERED = Refusal("redelivered", "the broker may have delivered this before
 
 class Inbox:
     def __init__(self, door: Door, topics: Topics, results: Results) -> None:
+        self.reserved_prefixes = ["$", "spBv1.0/", "homeassistant/"]  # no response topic may start so
         self._door, self._topics, self._results = door, topics, results
         self._seen_retained: OrderedDict[str, None] = OrderedDict()
 
@@ -58,7 +59,7 @@ class Inbox:
 
     def _reply(self, message: Incoming) -> Callable[[Result], None] | None:
         topic = message.response_topic
-        if not topic or self._topics.is_ours(topic):
+        if not topic or self._topics.is_ours(topic) or topic.startswith(tuple(self.reserved_prefixes)):
             return None  # a sender must not make us publish where only the gateway may
 
         def reply(result: Result) -> None:

@@ -2,12 +2,23 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from typing import Any
 
 from gateway.config.site import MqttConfig
-from gateway.logs import Once, Throttle
-from gateway.mqtt.connection import BrokerError, Connection, Incoming, Will, connect
+from gateway.logs import Throttle
+from gateway.mqtt.connection import (
+    CONNECT_TIMEOUT,
+    BrokerError,
+    Connection,
+    Incoming,
+    Unreachable,
+    Will,
+    WrongVersion,
+    connect,
+)
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +44,13 @@ class BrokerLink:
         self.config = config
         self.connection: Connection | None = None
         self.connects = 0
+        self.offers = 0  # the CONNECT packets that may have reached a broker
         self.error = ""
         self._name, self._client_id = f"{name} {config.url}", client_id
+        self._spoke_v5 = False
         self._flaps = 0
-        self._once, self._throttle = Once(log), Throttle(log)
+        self._causes_told: set[str] = set()
+        self._throttle = Throttle(log)
 
     async def run(
         self,
@@ -53,8 +67,7 @@ class BrokerLink:
             except BrokerError as error:
                 self.error = str(error)
                 if self.connects == connects:
-                    self._flaps = 0
-                    self._once.warn("down", f"cannot connect to {self._name}: {error}; trying on")
+                    self._report_failure(error)
                 else:
                     self._report_loss(short_lived=loop.time() - began < _SHORT_LIFE)
             pause = min(pause * 2, _LONGEST_PAUSE) if loop.time() - began < _SHORT_LIFE else _FIRST_PAUSE
@@ -66,27 +79,59 @@ class BrokerLink:
         will: Callable[[], Awaitable[Will | None]],
         on_message: Callable[[Incoming], None],
     ) -> None:
-        versions = {"auto": (True, False), "5": (True,), "3.1.1": (False,)}[self.config.version]
-        for v5 in versions:
+        async def attempt(v5: bool, timeout: float = CONNECT_TIMEOUT) -> None:
+            options: dict[str, Any] = {
+                "v5": v5,
+                "will": await will(),
+                "on_message": on_message,
+                "timeout": timeout,
+            }
             try:
-                async with connect(
-                    self.config, self._client_id, v5=v5, will=await will(), on_message=on_message
-                ) as made:
+                async with connect(self.config, self._client_id, **options) as made:
+                    self.offers += 1
                     self._report_connection(made)
                     await until_first_ends(session(made), made.until_lost())
-                    return
             except BrokerError as error:
-                if not error.maybe_version or v5 == versions[-1]:
-                    raise
+                self.offers += self.connection is None and not isinstance(error, Unreachable)
+                raise
             finally:
                 self.connection = None
+
+        try:
+            return await attempt(self.config.version != "3.1.1")
+        except WrongVersion as error:
+            if self.config.version != "auto" or (self._spoke_v5 and not error.said_so):
+                raise
+            is_sure = error.said_so
+        if not is_sure:
+            # The silence may have been an outage, and version 5 is the safer one. So once the broker is
+            # known to be there, it gets a second chance.
+            patience = await self._time_to_answer() * 5 + 1
+            with suppress(WrongVersion):
+                return await attempt(True, patience)
+        await attempt(False)
+
+    async def _time_to_answer(self) -> float:
+        began = time.monotonic()
+        async with connect(self.config, self._client_id, v5=False, will=None, on_message=lambda _: None):
+            return time.monotonic() - began
 
     def _report_connection(self, connection: Connection) -> None:
         self.connection, self.error = connection, ""
         self.connects += 1
-        self._once.clear("down")
+        self._spoke_v5 |= connection.is_v5
+        self._causes_told.clear()
         if self._flaps < _FLAPS_TO_SUSPECT_A_TWIN:
             log.info("connected to %s with MQTT %s", self._name, "5" if connection.is_v5 else "3.1.1")
+
+    def _report_failure(self, error: BrokerError) -> None:
+        self._flaps = 0
+        kind = "tls" if "`tls`" in self.error else self.error
+        if kind not in self._causes_told:
+            self._causes_told.add(kind)
+            doubt = isinstance(error, WrongVersion) and not error.said_so and self.config.version == "5"
+            hint = "; it may not speak this MQTT version" if doubt else ""
+            log.warning("cannot connect to %s: %s%s; trying on", self._name, error, hint)
 
     def _report_loss(self, *, short_lived: bool) -> None:
         self._flaps = self._flaps + 1 if short_lived else 0
@@ -96,5 +141,5 @@ class BrokerLink:
             self._throttle.warn(
                 "twin",
                 f"{self._name} keeps dropping the connection. Does another gateway have the client id "
-                f"{self._client_id}? Give each its own `prefix` or `client_id`",
+                f"{self._client_id}? Give each its own `prefix` or `client_id`. If not, check its ACL",
             )

@@ -41,7 +41,7 @@ class MqttService(Observer):
         self.retained = Retained(self.sender, data.state)
         self.results = Results(self.sender)
         self._points = PointTopics(self.sender, self.topics)
-        self._inbox = Inbox(door, self.topics, self.results)
+        self.inbox = Inbox(door, self.topics, self.results)
         self._handlers: dict[str, Callable[[Incoming], None]] = {}
         self._devices: Mapping[str, Device] = {}
         self._unheard: set[str] = set()
@@ -175,7 +175,7 @@ class MqttService(Observer):
 
     def _on_message(self, message: Incoming) -> None:
         try:
-            self._inbox.receive(message)
+            self.inbox.receive(message)
             for topic_filter, handler in self._handlers.items():
                 if matches(topic_filter, message.topic):
                     handler(message)

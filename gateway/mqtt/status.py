@@ -43,6 +43,7 @@ class Status:
             "ts": timestamp(time.time()),
             "version": __version__,
             "uptime": round(time.monotonic() - self._started),
+            "tasks": len(asyncio.all_tasks()),
             "broker": {
                 "connected": link.connection is not None,
                 "connects": link.connects,

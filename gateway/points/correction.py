@@ -11,6 +11,7 @@ Pair = tuple[Fraction, Fraction]  # measured, actual
 
 MAX_PAIRS = 32
 _EXTRA_DECIMALS = 2
+_LIMIT = 10**30
 
 
 class Correction:
@@ -20,6 +21,9 @@ class Correction:
         self.pairs = sorted(pairs)
         if not 1 <= len(self.pairs) <= MAX_PAIRS:
             raise Unfit("degenerate", f"a correction needs 1 to {MAX_PAIRS} pairs, not {len(self.pairs)}")
+        for number in (number for pair in self.pairs for number in pair):
+            if abs(number) > _LIMIT or number.denominator > _LIMIT:
+                raise Unfit("out_of_range", f"{shown(number)} is too large, or has too many decimals")
         for (measured, actual), (next_measured, next_actual) in pairwise(self.pairs):
             if measured == next_measured:
                 raise Unfit("degenerate", f"two pairs have the same measured value, {shown(measured)}")

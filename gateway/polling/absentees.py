@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gateway.polling.poll import Station
 
 PAUSE = 1.0  # the least time between two tries of one device
-BUS_SHARE = 0.075  # the most of a busy bus that is spent waiting for dead devices
+BUS_SHARE = 0.08  # the most of a busy bus that is spent waiting for dead devices
 
 
 @dataclass(slots=True)

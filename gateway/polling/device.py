@@ -104,6 +104,11 @@ class Device:
             self._writing -= 1
             self._overtake(names)
 
+    def refresh_settings(self) -> None:
+        """A command may have changed any of them."""
+        points = self.model.points.items()
+        self.refresh({name for name, point in points if point.category in ("setting", "diagnostic")})
+
     def mark(self, owner: object, names: frozenset[str]) -> None:
         """These points are `calibrating` until the same owner marks others, or none."""
         ended = self._marks.pop(owner, frozenset()) - names

@@ -28,6 +28,10 @@ _LOAD_PERIOD = 1.0
 _TIMER_RESOLUTION = 0.001
 
 
+class _Overtaken(Exception):
+    pass
+
+
 class Scheduler:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
@@ -37,6 +41,7 @@ class Scheduler:
         self._loop = asyncio.get_running_loop()
         self._agenda, self._absentees = Agenda(), Absentees()
         self._jobs: deque[tuple[Callable[[], Awaitable[Any]], asyncio.Future[Any]]] = deque()
+        self._jobs_in_a_row = 0
         self._sleeper: asyncio.Future[None] | None = None
         self._load_checked = self._origin = self._loop.time()
         self._once = Once(log)
@@ -68,23 +73,22 @@ class Scheduler:
         return await outcome
 
     async def run(self) -> None:
-        jobs_in_a_row = 0
         try:
             while True:
                 self._busy_since = now = self._loop.time()
                 next_poll = self._agenda.next_due(now + _TIMER_RESOLUTION)
                 next_try = self._absentees.next_try(now, next_poll) - _TIMER_RESOLUTION
-                if self._jobs and (jobs_in_a_row < _JOBS_IN_A_ROW or next_poll > now):
-                    jobs_in_a_row += 1
+                if self._jobs and (self._jobs_in_a_row < _JOBS_IN_A_ROW or next_poll > now):
+                    self._jobs_in_a_row += 1
                     await self._run_job()
                     continue
-                jobs_in_a_row, requests_before = 0, self.channel.stats.requests
+                requests_before = self.channel.stats.requests
                 if next_try <= now:
-                    await self._look_for(self._absentees.take(), is_free=next_poll > now)
+                    await self._look_for(self._absentees.take())
                 elif next_poll <= now:
                     await self._step(*self._agenda.take(now), now)
                 else:
-                    self._busy_since = None
+                    self._busy_since, self._jobs_in_a_row = None, 0
                     await self._sleep_until(min(next_poll, next_try + _TIMER_RESOLUTION))
                     continue
                 if self.channel.stats.requests == requests_before:
@@ -126,11 +130,17 @@ class Scheduler:
         try:
             if not station.is_polled:
                 await self.channel.open()  # all that can be known of a device that is only written to
-            sample = await sweep.step()
+            sample = await sweep.step(self._give_way)
+        except _Overtaken:
+            if poll.ticket == ticket:
+                self._agenda.add(poll, now, now)
+            return
         except NoResponse as error:
+            self._jobs_in_a_row = 0
             if poll.ticket == ticket:
                 self._lose(station, error, wasted=0.0)
             return
+        self._jobs_in_a_row = 0
         if poll.ticket != ticket:
             return  # a reload took the device away meanwhile
         if sample is None:
@@ -146,6 +156,11 @@ class Scheduler:
             self._start_polling(station)
         else:
             self._reschedule(poll)
+
+    def _give_way(self) -> None:
+        """A command that came while a poll waited out the silence goes first."""
+        if self._jobs and self._jobs_in_a_row < _JOBS_IN_A_ROW:
+            raise _Overtaken
 
     def _schedule(self, poll: Poll, at: float, deadline: float) -> None:
         if poll.interval == 0:
@@ -213,16 +228,14 @@ class Scheduler:
         self._absentees.add(station, self._loop.time(), wasted=wasted, with_everyone=everyone)
         station.device.set_offline(explain_silence(error, self.channel.bus, everyone=alone))
 
-    async def _look_for(self, station: Station, *, is_free: bool) -> None:
+    async def _look_for(self, station: Station) -> None:
         began = self._loop.time()
         request = station.reader.sign_of_life() if station.is_polled else None
         try:
             await (ask_for_life(station.reader, request) if request else self.channel.open())
         except NoResponse as error:
             if self.stations.get(station.device.name) is station:
-                now = self._loop.time()
-                held_up_nobody = is_free and self._agenda.next_due(now) > now
-                self._lose(station, error, wasted=0.0 if held_up_nobody else now - began)
+                self._lose(station, error, wasted=self._loop.time() - began)
         else:
             if self.stations.get(station.device.name) is station:
                 self._greet(station)

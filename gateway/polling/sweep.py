@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from gateway.modbus.channel import LastCheck
 from gateway.modbus.errors import DeviceException, LinkDown, NoResponse
 from gateway.modbus.exceptions import exception_rule, explain
 from gateway.modbus.request import Request
@@ -42,13 +43,13 @@ class Sweep:
             pass
         return sample
 
-    async def step(self) -> Sample | None:
+    async def step(self, last_check: LastCheck = None) -> Sample | None:
         """Returns the sample with the last step. Raises NoResponse when the device is gone."""
         self.stumbled = False
         if self._witness:
             await self._ask_witness(self._witness)
         elif self._to_read:
-            await self._read(self._to_read[-1])
+            await self._read(self._to_read[-1], last_check)
         if self._to_read:
             return None
         if self._splits:
@@ -63,13 +64,13 @@ class Sweep:
             return None
         return sample
 
-    async def _read(self, block: Block) -> None:
+    async def _read(self, block: Block, last_check: LastCheck) -> None:
         reader, request = self._reader, block.request
         if not self._insist and (fault := reader.holes.resting(block, _now())):
             self._finish(fault)
             return
         try:
-            reply = await reader.channel.transact(reader.unit, request)
+            reply = await reader.channel.transact(reader.unit, request, last_check)
         except DeviceException as error:
             self._refused(block, error.code)
         except NoResponse as error:

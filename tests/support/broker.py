@@ -4,6 +4,7 @@ import asyncio
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -42,7 +43,7 @@ class Broker:
 
     async def start(self):
         self.config.write_text(
-            f"user {getpass.getuser()}\nmax_queued_messages 0\nset_tcp_nodelay true\n"
+            f"user {getpass.getuser()}\nmax_queued_messages 1000000\nset_tcp_nodelay true\n"
             f"listener {self.port} 127.0.0.1\n{self.extra}\n"
         )
         embedded = [sys.executable, "-c", _EMBEDDED, str(self.port)]
@@ -51,9 +52,9 @@ class Broker:
         await until(lambda: is_listening(self.port), describe=self.config.read_text)
         return self
 
-    async def stop(self):
+    async def stop(self, how=signal.SIGKILL):
         if self.process:
-            self.process.kill()
+            self.process.send_signal(how)
             await asyncio.to_thread(self.process.wait)
             self.process = None
 
@@ -65,6 +66,7 @@ class Proxy:
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.black_hole = False  # swallows everything, and closes nothing
+        self.swallowed = 0
         self.bytes_per_second = None  # towards the broker
         self._broker_port = broker_port
         self._server = None
@@ -104,6 +106,7 @@ class Proxy:
         swallowed = False  # a stream with a hole in it must never go on
         while data := await reader.read(4096):
             swallowed = swallowed or self.black_hole
+            self.swallowed += swallowed
             if not swallowed:
                 writer.write(data)
             if throttled and self.bytes_per_second:

@@ -25,11 +25,11 @@ async def cli(*arguments, **options):
 class Service:
     """`gateway run`."""
 
-    def __init__(self, config_path, **options):
+    def __init__(self, config_path, command=(GATEWAY,), **options):
         self.config_path = config_path
         self.log_path = config_path.with_suffix(".log")
         self.process = None
-        self._options = options
+        self._command, self._options = command, options
 
     @property
     def log(self):
@@ -38,7 +38,7 @@ class Service:
     def start(self):
         with self.log_path.open("a") as log:
             self.process = subprocess.Popen(
-                [GATEWAY, "run", self.config_path], stdout=log, stderr=log, **self._options
+                [*self._command, "run", self.config_path], stdout=log, stderr=log, **self._options
             )
         return self
 

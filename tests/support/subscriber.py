@@ -10,14 +10,18 @@ from tests.support.waiting import until
 
 
 class Subscriber:
-    def __init__(self, port, topics="#", username=None, password=None):
+    def __init__(self, port, topics="#", username=None, password=None, v5=MOSQUITTO, session=None):
+        """With a `session` name, the broker keeps its messages while it is away."""
         self.messages = []
         self.latest = {}
         self._port, self._topics, self._subscribed = port, topics, False
         self._ids = count(1)
-        self.client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5 if MOSQUITTO else paho.MQTTv311
+        options = (
+            {"client_id": session, "clean_session": False}
+            if session
+            else {"protocol": paho.MQTTv5 if v5 else paho.MQTTv311}
         )
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, **options)
         self.client.reconnect_delay_set(0.05, 0.2)
         if username:
             self.client.username_pw_set(username, password)

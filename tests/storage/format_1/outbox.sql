@@ -1,0 +1,5 @@
+BEGIN TRANSACTION;
+CREATE TABLE messages (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL);
+INSERT INTO "messages" VALUES(7,'modbus/d/telemetry',X'7B22736571223A34317D');
+COMMIT;
+PRAGMA user_version = 1;
