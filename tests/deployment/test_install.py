@@ -90,7 +90,7 @@ def shipped_files(package):
     "kind",
     ["wheel", pytest.param("git", marks=pytest.mark.skipif(not shutil.which("git"), reason="needs git"))],
 )
-async def test_installed_outside_the_checkout(rig, kind, monkeypatch):
+async def test_installed_outside_the_checkout(rig, kind):
     commands = install(kind, rig.folder)
     where = run(commands / "python", "-c", "import gateway; print(gateway.__path__[0])", cwd=rig.folder)
     package = Path(where.stdout.strip())
@@ -106,11 +106,10 @@ async def test_installed_outside_the_checkout(rig, kind, monkeypatch):
     assert shown, demo.stdout
     assert "Traceback" not in demo.stderr
 
-    monkeypatch.setattr("tests.support.command.GATEWAY", commands / "gateway")
     _, bus = await pool_bus(rig)
     everything = {"homeassistant": {}, "sparkplug": {"group": "plant", "node": "edge1"}}
     config = rig.config(bus, POOL, http={"listen": "127.0.0.1:0"}, **everything)
-    service = rig.launch(config, cwd=rig.folder, env=CLEAN_ENVIRONMENT)
+    service = rig.launch(config, command=[commands / "gateway"], cwd=rig.folder, env=CLEAN_ENVIRONMENT)
     await rig.mqtt.sees(*CHLORINE)
     assert service.process.args[0] == commands / "gateway"
     assert await service.stop() == 0
