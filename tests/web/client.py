@@ -7,7 +7,6 @@ import time
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPMessage
 
-from gateway.mqtt.embedded import free_port
 from gateway.simulator import create
 
 TOKEN = "s3cret-token"
@@ -66,18 +65,23 @@ class Client:
         return found
 
 
+def port_in(log):
+    return int(re.search(r"the dashboard is at http://[\d.]+:(\d+)/", log)[1])
+
+
 class Site(Client):
     def __init__(self, rig):
-        super().__init__(free_port())
+        super().__init__(port=None)
         self.rig = rig
 
     async def start(self, units, devices, *, host="127.0.0.1", token=TOKEN, allowed_hosts=(), **more):
         self.line, self.server, bus = await self.rig.tcp(units)
-        http = {"listen": f"{host}:{self.port}", "allowed_hosts": list(allowed_hosts)}
+        http = {"listen": f"{host}:0", "allowed_hosts": list(allowed_hosts)}
         http |= {"token": token} if token else {}
-        self.config = self.rig.config(bus | {"timeout": "2s"}, devices, http=http, **more)
+        self.config = self.rig.config({"line1": bus | {"timeout": "2s"}}, devices, http=http, **more)
         self.service = self.rig.launch(self.config)
         await self.rig.mqtt.sees(f"modbus/{next(iter(devices))}/availability", "online")
+        self.port = port_in(self.service.log)
 
     async def start_pool(self, sensor_options=None, **options):
         """Returns the chlorine sensor, which has the manual's example values."""
@@ -85,8 +89,3 @@ class Site(Client):
         await self.start({1: sensor}, {"pool": {"profile": "fcl1210"}}, **options)
         await self.rig.mqtt.sees("modbus/pool/points/ph_value", "4.0")
         return sensor
-
-
-def blocks(page, language):
-    """The code blocks of a page of the docs."""
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)

@@ -12,7 +12,7 @@ LEVEL = {
 async def test_a_device_with_its_values_and_description(site):
     await site.start_pool()
     pool = await site.until(POOL, lambda pool: 9.98 in pool["points"]["chlorine"]["trend"])
-    assert (pool["online"], pool["bus"], pool["unit_id"], pool["running"]) == (True, "line", 1, None)
+    assert (pool["online"], pool["bus"], pool["unit_id"], pool["running"]) == (True, "line1", 1, None)
     chlorine = pool["points"]["chlorine"]
     assert (chlorine["value"], chlorine["unit"], chlorine["quality"]) == (9.98, "mg/L", "good")
     assert 0 <= chlorine["age"] < 60
@@ -51,7 +51,7 @@ async def test_listing_searching_and_reloading(site):
     assert (await site.get("/api/overview")).json["devices"] == {"total": 5, "online": 4, "offline": 1}
 
     before = await site.until("/api/devices/tank1", lambda tank: tank["points"]["p5"]["trend"][-1:] == [1])
-    site.service.reload(site.config | {"devices": {"tank1": {"bus": "line", "points": LEVEL}}})
+    site.service.reload(site.config | {"devices": {"tank1": {"bus": "line1", "points": LEVEL}}})
     after = await site.until("/api/devices/tank1", lambda tank: "level" in tank["points"])
     assert after["meta_revision"] != before["meta_revision"]
     assert (await site.get("/api/devices/tank2")).refusal == (404, "not_found")
@@ -61,7 +61,7 @@ async def test_a_buses_frames(site):
     await site.start({1: RegisterBank(holding={0: 25})}, {"tank": {"points": LEVEL}})
     (bus,) = (await site.get("/api/buses?frames=4")).json["buses"]
     assert (bus["name"], bus["address"], bus["devices"], bus["open"]) == (
-        "line",
+        "line1",
         site.server.address,
         1,
         True,

@@ -6,10 +6,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.app import Gateway
 from gateway.config.load import load_site
-from gateway.mqtt.embedded import free_port
 from gateway.simulator import RegisterBank
 from tests.support.command import cli
-from tests.web.client import Client
+from tests.web.client import Client, port_in
 
 TANK = {"tank": {"points": {"level": {"address": 0, "writable": True}}}}
 NOBODY = {"tcp": "127.0.0.1:1"}
@@ -30,17 +29,17 @@ async def test_metrics_count_what_the_device_saw(site):
     site.line.faults.add("exception", count=1, code=4)
     assert (await site.post("/api/devices/tank/points/level/set", "4")).status == 502
     await site.until(
-        "/api/status", lambda status: status["buses"]["line"]["requests"] == len(site.line.replies)
+        "/api/status", lambda status: status["buses"]["line1"]["requests"] == len(site.line.replies)
     )
 
     fewest = len(site.line.requests)
     metrics = await scrape(site)
-    assert 3 <= fewest <= metrics["gateway_bus_requests_total", "line"] <= len(site.line.requests)
-    answered = metrics["gateway_bus_latency_seconds_count", "line"]
+    assert 3 <= fewest <= metrics["gateway_bus_requests_total", "line1"] <= len(site.line.requests)
+    answered = metrics["gateway_bus_latency_seconds_count", "line1"]
     assert fewest - 1 <= answered <= len(site.line.replies)
-    assert metrics["gateway_bus_latency_seconds_bucket", "line", "10.0"] == answered
-    assert metrics["gateway_bus_errors_total", "line", "exception"] == 1
-    assert metrics["gateway_bus_errors_total", "line", "checksum"] == 0
+    assert metrics["gateway_bus_latency_seconds_bucket", "line1", "10.0"] == answered
+    assert metrics["gateway_bus_errors_total", "line1", "exception"] == 1
+    assert metrics["gateway_bus_errors_total", "line1", "checksum"] == 0
     assert [metrics["gateway_commands_total", status] for status in ("ok", "failed", "unknown")] == [1, 1, 0]
     assert metrics["gateway_device_up", "tank"] == metrics["gateway_broker_connected",] == 1
 
@@ -66,9 +65,10 @@ async def test_a_crashed_task_fails_health_and_only_the_log_names_it(bare_rig, c
     async def crash():
         raise RuntimeError("on purpose")
 
-    client = Client(free_port())
-    config = bare_rig.config(NOBODY, TANK, http={"listen": f"127.0.0.1:{client.port}"})
+    caplog.set_level("INFO", "gateway")
+    config = bare_rig.config(NOBODY, TANK, http={"listen": "127.0.0.1:0"})
     async with Gateway(load_site(bare_rig.save(config))).running() as gateway:
+        client = Client(port_in(caplog.text))
         assert (await client.get("/healthz")).status == 200
         gateway.tasks.spawn("bus line", crash())
         await gateway.stop_requested.wait()

@@ -67,7 +67,7 @@ async def test_a_value_changes_a_setting_is_written_and_the_chlorine_is_calibrat
     await page.get_by_role("link", name="History").click()
     await expect(page.locator("main .entry .badge")).to_have_text(["Done", "Done", "Rejected"])
     await page.get_by_role("link", name="Buses").click()
-    await expect(page.get_by_role("region", name="Latest frames on line")).to_contain_text(
+    await expect(page.get_by_role("region", name="Latest frames on line1")).to_contain_text(
         "unit 1: read input 0"
     )
     assert all(url.startswith(site.url) and TOKEN not in url.partition("#")[0] for url in asked)

@@ -15,7 +15,7 @@ async def test_a_port_in_use_is_explained(bare_rig):
         done = await cli(
             "run", bare_rig.save(bare_rig.config({"tcp": "127.0.0.1:1"}, POOL, http={"listen": listen}))
         )
-    assert done.returncode in (1, 2)
+    assert done.returncode == 2
     assert f"cannot listen on {listen}: address already in use; stop the program" in done.stderr
 
 

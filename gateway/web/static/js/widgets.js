@@ -48,8 +48,8 @@ export function tile(name, point) {
 }
 
 /** A trend fills its box however little it moves, so its range says whether the reading is steady. */
-function range({ trend = [], precision }) {
-  const known = numbersOf(trend);
+function range({ value, trend, precision }) {
+  const known = numbersOf(trend ? [...trend, value] : []);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   return low < high && `${valueText(low, precision)} to ${valueText(high, precision)}`;
 }
