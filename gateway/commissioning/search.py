@@ -77,6 +77,9 @@ class Search:
             self._tried.add((step.bus, unit_id))
             async for present in calls.call(unit_id, is_last=index == len(units) - 1):
                 await self._admit(calls, present)
+                if any(unit.answers_every_id and unit.refusal is None for unit in self.findings.units):
+                    self._queue.clear()  # where every id gives data, no other device can be told apart
+                    return
             if calls.converter_spoke:
                 self.findings.converter = step.bus
                 self._note_life(step.bus)
@@ -138,7 +141,7 @@ class Search:
         station = Station(calls.session, unit.unit_id, max(quick, PATIENCE))
         if await register_map.ignores_wrong_addresses(station):
             station = Station(calls.session, unit.unit_id, quick)
-        unit.map = []
+        unit.map, unmappable = [], False
         for table in register_map.TABLES:
             doing = f"unit {unit.unit_id}, {table}"
             self.watcher.progress(doing, 0)
@@ -147,6 +150,7 @@ class Search:
                     continue
                 if await register_map.answers_everything(station, table):
                     self._note(f"Unit {unit.unit_id} seems to answer every {table} address, used or not.")
+                    unmappable = True
                     continue
             progress = partial(self.watcher.progress, doing)
             async for run in register_map.runs(station, table, self.addresses, progress):
@@ -155,7 +159,7 @@ class Search:
             for run in unit.map:
                 if run.table == table:
                     self.watcher.say(f"unit {unit.unit_id} answers {run}")
-        if not unit.map:
+        if not (unit.map or unmappable):
             self._note(f"The map of unit {unit.unit_id} is empty. To try other addresses, use --addresses.")
 
     async def _open(self, bus: BusConfig) -> RollCall | None:

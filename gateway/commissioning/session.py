@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from gateway.config.site import BusConfig
 from gateway.modbus import request as requests
-from gateway.modbus.channel import RECONNECT_PAUSE, Channel
+from gateway.modbus.channel import Channel
+from gateway.modbus.connector import RECONNECT_PAUSE
 from gateway.modbus.errors import DeviceException, LinkDown, NoResponse
 from gateway.modbus.exceptions import exception_rule
 from gateway.modbus.request import DEVICE_IDENTIFICATION, Request
