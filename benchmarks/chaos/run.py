@@ -112,15 +112,18 @@ class Chaos:
         ]
         if framing == "tcp":
             kinds = [kind for kind in kinds if not kind.startswith("noise")]  # TCP delivers none
-        weights = [8 if kind == "late" else 0.2 if kind in _LASTING + _OF_THE_LINK else 2 for kind in kinds]
+        weights = [
+            6 if kind in ("late", "one_behind") else 0.2 if kind in _LASTING + _OF_THE_LINK else 2
+            for kind in kinds
+        ]
         while True:
             await asyncio.sleep(chance.uniform(0.05, 0.4))
             (kind,) = chance.choices(kinds, weights)
             settings: dict[str, Any] = {
                 "late": {"seconds": TIMEOUT * chance.choice([1.1, 1.5, 2.5, 6])},
-                "holes": {"addresses": [chance.choice([2, 101, 204])]},
+                "holes": {"addresses": [chance.choice([2, 101, 203])]},
                 "counter_glitch": {"addresses": [ENERGY]},
-                "long_block": {"limit": 4},
+                "long_block": {"limit": 2},
                 "pieces": {"seconds": 0.003},
                 "slow_readback": {"seconds": 0.1},
             }.get(kind, {"seconds": 0.3} if FAULTS[kind].seconds else {})

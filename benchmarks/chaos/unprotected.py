@@ -5,12 +5,12 @@ import sys
 from gateway.cli.main import main
 from gateway.commands.history import History
 from gateway.modbus.unit import Unit
-from gateway.mqtt import outbox
+from gateway.mqtt.outbox import Outbox
 
 PROTECTIONS = {
-    "late-replies": lambda: setattr(Unit, "sent", lambda *_: None),
+    "late-replies": lambda: [setattr(Unit, name, lambda *_: None) for name in ("sent", "distrust")],
     "repeated-ids": lambda: setattr(History, "first_result", lambda *_: None),
-    "outbox": lambda: setattr(outbox, "SPILL_AFTER", 3600),
+    "outbox": lambda: setattr(Outbox, "_oldest_age", lambda _: 0.0),
 }
 
 if __name__ == "__main__":

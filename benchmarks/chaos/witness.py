@@ -6,8 +6,8 @@ from typing import Any
 
 from gateway.simulator import RegisterBank
 
-# The first two blocks have replies of the same shape.
-BLOCKS = {0: 4, 100: 4, 200: 8}
+# Their replies all have the same shape.
+BLOCKS = {0: 4, 50: 4, 100: 4, 200: 4}
 TAGGED = [start + offset for start, size in BLOCKS.items() for offset in range(size)]
 SETPOINT, FLAGS, ENERGY = 300, 301, 302
 FOREIGN_FLAGS = 0xA500  # bits that no point covers, and no write may touch

@@ -109,7 +109,7 @@ class BrokerLink:
             patience = await self._time_to_answer() * 5 + 1
             with suppress(WrongVersion):
                 return await attempt(True, patience)
-        await attempt(False)
+        return await attempt(False)
 
     async def _time_to_answer(self) -> float:
         began = time.monotonic()

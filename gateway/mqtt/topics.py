@@ -7,6 +7,10 @@ _COMMANDS: dict[tuple[str, str], Kind] = {
     ("procedures", "run"): "run",
     ("procedures", "cancel"): "cancel",
 }
+_OWN_LEVELS = {
+    "availability", "meta", "telemetry", "result", "calibration", "status", "points", "procedures",
+    "homeassistant",
+}  # fmt: skip
 
 
 class Topics:
@@ -26,13 +30,12 @@ class Topics:
         return self.of(device, "points", point, "uncorrected")
 
     def is_ours(self, topic: str) -> bool:
-        """Whether it has the form of a gateway's own topic, under this prefix or another."""
+        """Whether it is one of this gateway's topics, or has the form of any gateway's command."""
         levels = topic.split("/")
-        states = ("availability", "meta", "telemetry", "calibration", "status")
-        mine = topic.startswith(self.prefix + "/")
-        return (mine and (levels[-1] in (*states, "result") or "points" in levels)) or (
-            len(levels) > 3 and (levels[-3], levels[-1]) in _COMMANDS
-        )
+        if len(levels) > 3 and (levels[-3], levels[-1]) in _COMMANDS:
+            return True
+        below_prefix = topic.removeprefix(self.prefix + "/").split("/")[1:2]
+        return topic.startswith(self.prefix + "/") and not _OWN_LEVELS.isdisjoint(below_prefix)
 
     def parse_command(self, topic: str) -> tuple[Kind, str, str] | None:
         """Its kind, device and target. Some brokers deliver topics that were never subscribed to."""

@@ -21,5 +21,5 @@ async def test_nothing_is_wrong_unmeant_or_lost():
 
 async def test_it_fails_without_the_guard_against_late_replies():
     assert (
-        await run_chaos(seed=1, transactions=5000, faults=300, pause=2, without="late-replies")
+        await run_chaos(seed=1, transactions=5000, faults=400, pause=2, without="late-replies")
     ).wrong_values
