@@ -63,10 +63,9 @@ async def _holds(rule: Expression, reader: Reader) -> bool:
     try:
         sample = await Sweep(reader, points, insist=True).run()
         return bool(rule({"unit_id": reader.unit.id, **sample.values}))
-    except LinkDown as error:
-        if reader.channel.bus.tcp and error.sent:
-            return False  # it hangs up on a read that it does not know
-        raise
+    except LinkDown:
+        await reader.channel.open()  # fails unless it only hung up on a read that it does not know
+        return False
     except (NoResponse, ExpressionError):
         return False
 

@@ -66,13 +66,14 @@ class Session:
         unit.timeout = timeout
         tries = 0
         while True:
+            sent_before = self.channel.stats.requests  # a probe counts too
             try:
                 return await self.channel.transact(unit, request)
             except DeviceException as error:
                 return error.code
             except LinkDown as error:
                 tries += 1
-                if self.bus.tcp and error.sent:
+                if self.bus.tcp and self.channel.stats.requests > sent_before:
                     # Some servers hang up on a frame or a unit id that they do not know.
                     self.hang_ups += 1
                     return error

@@ -190,6 +190,23 @@ async def test_a_unit_is_found_behind_a_converter_that_queues_requests(bare_rig)
     assert profiles(findings) == {7: "fcl1210"}
 
 
+@pytest.mark.parametrize("framing", ["tcp", "rtu"])
+async def test_a_host_that_hangs_up_on_unknown_ids_is_scanned_to_the_end(bare_rig, framing):
+    line, server, _ = await bare_rig.tcp({3: create("tt510")}, framing)
+    receive = line.receive
+
+    def hang_up_on_strangers(client, data, arrives):
+        if data[6 if framing == "tcp" else 0] == 3:
+            receive(client, data, arrives)
+        else:
+            for connection in list(server.connections):
+                connection.reset()
+
+    line.receive = hang_up_on_strangers
+    findings = await find(server.address, range(1, 6))
+    assert (profiles(findings), findings.complete) == ({3: "tt510"}, True)
+
+
 async def test_a_device_that_answers_every_id_is_one_device(bare_rig):
     _, server, _ = await bare_rig.tcp(dict.fromkeys(range(1, 256), create("dam-e-rtd")))
     findings = await find(server.address, [], timeout=2)
