@@ -57,7 +57,7 @@ def _table(headers: list[str], rows: Iterable[list[str]]) -> str:
 
 def _setting(value: Any) -> str:
     if isinstance(value, Dynamic):
-        return f"by `{value.expression.source}`" if value.table else f"`{value.expression.source}`"
+        return f"(from `{value.expression.source}`)" if value.table else f"`{value.expression.source}`"
     return (
         ""
         if value is None

@@ -260,6 +260,8 @@ procedures:
     description: Holds the analog outputs at a value for a while. Simulation is always switched off afterwards.
     instructions: Whatever is wired to the outputs will act on the simulated value.
     advanced: true
+    marks: [temperature]  # the manual leaves open whether the reading is simulated too
+    busy_while: simulation_enabled
     args:
       mode: {type: enum, options: [current, temperature], default: current}
       value: {min: 0, step: 0.01, description: "In mA, up to 22, or in °C within the range."}
