@@ -7,13 +7,13 @@ from collections.abc import Collection, Coroutine
 from functools import partial
 from typing import Any
 
-from gateway.commands import marks
 from gateway.commands.access import Access, Deadline
 from gateway.commands.admission import find_point, find_procedure, forbids
 from gateway.commands.calibrations import Calibrations
 from gateway.commands.command import Command, Outcome, Refusal, Result
 from gateway.commands.corrections import CorrectionRun, is_correction
 from gateway.commands.history import History
+from gateway.commands.marks import LingeringMarks
 from gateway.commands.parsing import Malformed, parse_payload
 from gateway.commands.procedure_run import ProcedureRun
 from gateway.commands.run import Run
@@ -43,7 +43,7 @@ class _Desk:
         self.access = access
         self.run: Run | None = None
         self.in_hand: dict[asyncio.Task[None], Deadline] = {}
-        self.lingering: set[asyncio.Task[None]] = set()
+        self.marks = LingeringMarks(access)
 
 
 class Door:
@@ -61,22 +61,23 @@ class Door:
 
     async def recover(self) -> None:
         """Before `open`."""
-        self._interrupted = [(entry.device, result) for entry, result in await self._history.recover()]
+        self._interrupted = await self._history.recover()
 
     def open(self, devices: Collection[Device]) -> None:
         """Before the devices are first polled."""
         for device in devices:
-            self._desks[device.name] = _Desk(Access(device, self._plant.scheduler(device)))
+            desk = self._desks[device.name] = _Desk(Access(device, self._plant.scheduler(device)))
             self.calibrations.restore(device)
+            for name, procedure in device.model.procedures.items():
+                if (device.name, name) in self._history.abandoned:
+                    self._history.abandoned.remove((device.name, name))
+                    desk.marks.keep(procedure, finished=False)
 
     def report_interrupted(self) -> None:
         """What a crash cut short is told once, and never resumed."""
         for name, result in self._interrupted:
             log.warning("%s: %s: %s", name, result["target"], result["error"]["message"])
             self._events.emit("on_result", name, result)
-            desk = self._desks.get(name)
-            if desk and (procedure := desk.access.device.model.procedures.get(result["target"])):
-                self._keep_marks(desk, procedure, finished=False)
         self._interrupted = []
 
     async def close(self, devices: Collection[Device], reason: str) -> None:
@@ -89,8 +90,8 @@ class Door:
                 deadline.withdraw(reason)
         if tasks := [*(task for desk in desks for task in desk.in_hand), *self._refusals]:
             await asyncio.wait(tasks)
-        for task in (task for desk in desks for task in desk.lingering):
-            task.cancel()
+        for desk in desks:
+            self._history.abandoned.update((desk.access.device.name, name) for name in desk.marks.stop())
 
     def running(self, device: str) -> str | None:
         """The procedure that the device is running."""
@@ -223,7 +224,7 @@ class Door:
             desk.run = None
             if run.wrote:
                 device.refresh_settings()
-                self._keep_marks(desk, run.procedure, finished=outcome.status == "ok")
+                desk.marks.keep(run.procedure, finished=outcome.status == "ok")
             device.mark(run.procedure.name, frozenset())
         self._conclude(command, result, answer)
         for notify in run.on_end if run else ():
@@ -251,14 +252,6 @@ class Door:
             except StorageError as error:
                 log.warning("cannot record %s's last calibration in %s", device.name, error)
         return outcome
-
-    def _keep_marks(self, desk: _Desk, procedure: Procedure, *, finished: bool) -> None:
-        if marks.must_linger(procedure, finished=finished):
-            owner = object()
-            desk.access.device.mark(owner, procedure.marks)
-            task = asyncio.create_task(marks.linger(desk.access, procedure, owner))
-            desk.lingering.add(task)
-            task.add_done_callback(desk.lingering.discard)
 
     def _refuse_on_record(self, command: Command, refusal: Refusal, answer: Answer) -> None:
         result = refusal.outcome.result(command.id, command.target)

@@ -22,6 +22,8 @@ _Known = OrderedDict[tuple[str, CommandId], tuple[float, "asyncio.Future[Result]
 class History:
     def __init__(self, trail: AuditTrail) -> None:
         self._trail = trail
+        # Devices and procedures that the gateway stopped watching, and that may still be at work.
+        self.abandoned: set[tuple[str, str]] = set()
         # Apart, so that a flood of refused commands cannot push out the ids of those that were carried out.
         self._admitted: _Known = OrderedDict()
         self._refused: _Known = OrderedDict()
@@ -44,19 +46,29 @@ class History:
             if len(known) > MAX_IDS:
                 known.popitem(last=False)
 
-    async def recover(self) -> list[tuple[Entry, Result]]:
-        """Recalls recent ids, and closes the entries that a crash left open, which it returns."""
+    async def recover(self) -> list[tuple[str, Result]]:
+        """Recalls recent commands. Those that a crash left open are closed, and returned by device."""
         interrupted = []
         try:
             for entry in await self._trail.entries(status="running"):
                 result = _interrupted(entry).result(entry.id, entry.target)
                 await self._trail.finish(entry.number, entry.before, None, result)
-                interrupted.append((entry, result))
+                interrupted.append((entry.device, result))
+                self.abandoned.add((entry.device, entry.target))
             recent = await self._trail.entries(since=time.time() - ID_LIFETIME, limit=MAX_IDS)
         except StorageError as error:
             self._complain(error)
             return interrupted
         for entry in recent:
+            if entry.kind == "run" and entry.result:
+                if entry.result.get("error", {}).get("code") in (
+                    "cancelled",
+                    "interrupted",
+                    "cleanup_failed",
+                ):
+                    self.abandoned.add((entry.device, entry.target))
+                elif entry.status == "ok":
+                    self.abandoned.discard((entry.device, entry.target))
             if entry.result:
                 known: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
                 known.set_result(entry.result)

@@ -1,4 +1,4 @@
-"""Ends a procedure's `calibrating` marks, but not before the device is done."""
+"""Keeps a procedure's `calibrating` marks after its end, until the device is done too."""
 
 import asyncio
 from contextlib import suppress
@@ -11,22 +11,36 @@ from gateway.points.expression import Expression, ExpressionError
 _ASK_EVERY = 1.0
 
 
-def must_linger(procedure: Procedure, *, finished: bool) -> bool:
-    config = procedure.config
-    return bool(procedure.marks and (config.hold or (config.busy_while and not finished)))
-
-
-async def linger(access: Access, procedure: Procedure, owner: object) -> None:
+class LingeringMarks:
     """Cancelled or interrupted, the gateway stops watching, but the probe is still in its standard."""
-    while procedure.config.busy_while and await _may_be_busy(access, procedure.config.busy_while):
-        await asyncio.sleep(_ASK_EVERY)
-    access.device.refresh_settings()
-    await asyncio.sleep(procedure.config.hold)
-    access.device.mark(owner, frozenset())
 
+    def __init__(self, access: Access) -> None:
+        self._access = access
+        self._tasks: dict[asyncio.Task[None], str] = {}
 
-async def _may_be_busy(access: Access, condition: Expression) -> bool:
-    if not access.station.is_absent:
-        with suppress(NoResponse, ExpressionError):
-            return bool(condition((await access.read(condition.names)).values))
-    return True
+    def keep(self, procedure: Procedure, *, finished: bool) -> None:
+        condition = None if finished else procedure.config.busy_while
+        if procedure.marks and (condition or procedure.config.hold):
+            task = asyncio.create_task(self._wait(condition, procedure.config.hold))
+            self._access.device.mark(task, procedure.marks)
+            self._tasks[task] = procedure.name
+            task.add_done_callback(self._tasks.pop)
+
+    def stop(self) -> list[str]:
+        """Returns the procedures whose marks had not ended."""
+        for task in self._tasks:
+            task.cancel()
+        return list(self._tasks.values())
+
+    async def _wait(self, busy_while: Expression | None, hold: float) -> None:
+        while busy_while and await self._may_be_true(busy_while):
+            await asyncio.sleep(_ASK_EVERY)
+        self._access.device.refresh_settings()
+        await asyncio.sleep(hold)
+        self._access.device.mark(asyncio.current_task(), frozenset())
+
+    async def _may_be_true(self, condition: Expression) -> bool:
+        if not self._access.station.is_absent:
+            with suppress(NoResponse, ExpressionError):
+                return bool(condition((await self._access.read(condition.names)).values))
+        return True

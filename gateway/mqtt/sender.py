@@ -31,7 +31,7 @@ class Sender:
     def idle(self) -> bool:
         return not (self._unconfirmed or self._turned_away)
 
-    def retain(self, topic: str, payload: bytes) -> bool:
+    def retain(self, topic: str, payload: bytes, *, urgent: bool = False) -> bool:
         """False if there is no room now."""
         if self.connection is None:
             return False
@@ -39,7 +39,7 @@ class Sender:
             if not self.qos:
                 self.connection.publish(topic, payload, 0, True)
                 return True
-            if len(self._unconfirmed) >= WINDOW:
+            if len(self._unconfirmed) >= WINDOW and not urgent:
                 raise Congested
             self._unconfirmed.append((topic, self.connection.publish(topic, payload, self.qos, True)))
         except Congested:

@@ -26,7 +26,8 @@ from gateway.storage.data_dir import DataDir
 log = logging.getLogger(__name__)
 
 _FIRST_POLL_WAIT = 3.0
-_GOODBYE_WAIT = 2.0
+_DRAIN_WAIT = 2.0
+_CHECK_PAUSE = 0.01
 _SAVE_PAUSE = 0.2
 
 
@@ -107,9 +108,7 @@ class MqttService(Observer):
         async def will() -> Will:
             return Will(self.topics.gateway_availability, b"offline", retain=True)
 
-        await until_first_ends(
-            self.link.run(self._session, will, self._on_message), self._come_online(), self._remember_topics()
-        )
+        await until_first_ends(self.link.run(self._session, will, self._on_message), self._remember_topics())
 
     async def say_goodbye(self) -> None:
         """Once polling has stopped, and before `run` is cancelled."""
@@ -117,12 +116,9 @@ class MqttService(Observer):
             return
         for name in self._devices:
             self._set_availability(name, False)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_GOODBYE_WAIT):
-                while not (self.sender.idle and self.results.idle and not self.outbox.depth):
-                    await asyncio.sleep(0.01)
+        await _until(lambda: self.sender.idle and self.results.idle and not self.outbox.depth)
         with suppress(TimeoutError, BrokerError, Congested, Refused):
-            async with asyncio.timeout(_GOODBYE_WAIT):
+            async with asyncio.timeout(_DRAIN_WAIT):
                 self.sender.connection = None
                 await connection.accepted(
                     connection.publish(self.topics.gateway_availability, b"offline", 1, True)
@@ -149,16 +145,20 @@ class MqttService(Observer):
         await until_first_ends(
             self.sender.run(connection),
             self.results.run(connection),
+            self._come_online(),
             self.outbox.deliver(connection, self.config.qos),
         )
 
     async def _come_online(self) -> None:
-        """Not before the devices' topics are true: a crash may have left them saying `online`."""
+        """Not before the retained topics are true again: they may be from before a crash or an outage."""
         with suppress(TimeoutError):
             await asyncio.wait_for(self._all_heard.wait(), _FIRST_POLL_WAIT)
+        self._all_heard.set()
         for name in self._unheard:
             self._set_availability(name, False)
-        self.retained.set(self.topics.gateway_availability, b"online")
+        await _until(lambda: self.sender.idle)
+        while not self.sender.retain(self.topics.gateway_availability, b"online", urgent=True):
+            await asyncio.sleep(_CHECK_PAUSE)
         while True:
             await asyncio.sleep(self.config.heartbeat)
             self._points.resend()
@@ -181,3 +181,11 @@ class MqttService(Observer):
                     handler(message)
         except Exception:
             log.exception("internal error on a message to %s, please report it", message.topic[:200])
+
+
+async def _until(condition: Callable[[], bool]) -> None:
+    """Or until it is clear that the broker is too slow for that."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_DRAIN_WAIT):
+            while not condition():
+                await asyncio.sleep(_CHECK_PAUSE)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from gateway.points.dynamic import resolve
 from gateway.points.expression import ExpressionError, Names
 from gateway.points.layout import Raw
-from gateway.points.point import Point
+from gateway.points.point import ONE, ZERO, Point
 from gateway.points.values import (
     NotGood,
     Quality,
@@ -103,6 +103,8 @@ def _sentinel(point: Point, data: bytes) -> Quality | None:
 
 
 def _scaled(point: Point, raw: int | float, scale: Fraction, offset: Fraction) -> Value:
+    if scale is ONE and offset is ZERO and point.precision is None and not point.as_text:
+        return raw + 0  # -0.0 becomes 0.0
     if scale == 0:
         raise NotGood(Quality.INVALID, "its scale is 0")
     number = as_number(raw) * scale + offset

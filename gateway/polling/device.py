@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gateway.config.load import DeviceSpec
-from gateway.logs import Once
+from gateway.logs import Throttle
 from gateway.points.correction import Correction
 from gateway.points.point import Point
 from gateway.points.values import NotGood, Quality, Value
@@ -44,7 +44,7 @@ class Device:
         self._read_times: dict[tuple[str, ...], float] = {}
         self._followed = followed_points(spec.model)
         self._events, self._next_seq = events, next_seq
-        self._once = Once(log)
+        self._throttle = Throttle(log)
 
     @property
     def title(self) -> str:
@@ -149,21 +149,20 @@ class Device:
         quality = {name: fault.quality for name, fault in faults.items()}
         for marked in self._marks.values():
             quality.update((name, Quality.CALIBRATING) for name in marked if values.get(name) is not None)
-        if faults or self.quality:
-            self._log_faults(values, faults)
+        if faults:
+            self._log_new_faults(faults)
         return Reading(sample.time, self._next_seq(self.name), values, quality, uncorrected)
 
-    def _log_faults(self, values: Collection[str], faults: dict[str, NotGood]) -> None:
-        for name in self.quality.keys() - faults.keys():
-            if name in values:
-                self._once.clear(name)
+    def _log_new_faults(self, faults: dict[str, NotGood]) -> None:
         by_reason: dict[str, list[str]] = {}
         for name, fault in faults.items():
-            if fault.reason and fault.quality is not Quality.INACTIVE:
+            if fault.reason and fault.quality not in (Quality.INACTIVE, self.quality.get(name)):
                 by_reason.setdefault(f"{fault.quality}: {fault.reason}", []).append(name)
         for reason, names in by_reason.items():
             more = f" (and {len(names) - 1} more)" if len(names) > 1 else ""
-            self._once.warn(names[0], f"{self.name}.{names[0]}{more} is {reason}")
+            self._throttle.warn(
+                (names[0], faults[names[0]].quality), f"{self.name}.{names[0]}{more} is {reason}"
+            )
 
     def _emit(self, reading: Reading) -> None:
         self.values.update(reading.values)

@@ -23,6 +23,7 @@ class Sequences:
         self._last: dict[str, int] = {}
         self._renew_at: dict[str, int] = {}
         self._running_low = asyncio.Event()
+        self._is_failing = False
         self._once = Once(log)
 
     def next(self, device: str) -> int:
@@ -38,7 +39,8 @@ class Sequences:
             self._renew_at.setdefault(device, 0)
         self._running_low.clear()
         last = dict(self._last)
-        if await self._save({device: number + BLOCK for device, number in last.items()}):
+        self._is_failing = not await self._save({device: number + BLOCK for device, number in last.items()})
+        if not self._is_failing:
             self._renew_at.update({device: number + BLOCK // 2 for device, number in last.items()})
             self._running_low.clear()
 
@@ -46,7 +48,8 @@ class Sequences:
         while True:
             await self._running_low.wait()
             await self.reserve(())
-            await asyncio.sleep(_RETRY)
+            if self._is_failing:
+                await asyncio.sleep(_RETRY)
 
     async def release(self) -> None:
         """After the last message."""

@@ -121,6 +121,32 @@ async def test_after_a_crash_it_is_reported_and_not_resumed(rig):
     assert "not resumed" in (await cli("audit", service.config_path)).stdout
 
 
+@pytest.mark.parametrize("how", ["restart", "reload"])
+async def test_the_marks_outlast_a_clean_restart_and_a_reload(rig, how):
+    sensor, _, service = await start(rig, calibration_time=600)
+    rig.mqtt.publish(RUN, {"args": {"standard": 5}})
+    await rig.mqtt.first(TELEMETRY, is_calibrating)
+    if how == "restart":
+        await service.stop()
+        service.start()
+    else:
+        service.reload(service.config_path.read_text().replace('"profile"', '"label": "Pool", "profile"'))
+    await rig.mqtt.first(RESULT, lambda result: result["status"] == "cancelled")
+    await until(lambda: sum("model" in message["values"] for message in rig.mqtt.json(TELEMETRY)) == 2)
+    assert is_calibrating(
+        [message for message in rig.mqtt.json(TELEMETRY) if "model" in message["values"]][1]
+    )
+    sensor.power_cycle()
+    await rig.mqtt.sees("modbus/pool/points/chlorine", "5.0")
+
+
+async def test_a_hold_keeps_the_marks_after_a_success(rig):
+    await start(rig, {"procedures": {"calibrate_slope": {"hold": "1h"}}})
+    assert (await rig.mqtt.run("pool", "calibrate_slope", standard=5))["status"] == "ok"
+    for _ in range(3):
+        assert is_calibrating(await rig.mqtt.next(TELEMETRY, lambda message: "chlorine" in message["values"]))
+
+
 async def test_a_wait_times_out(rig):
     steps = [
         {"write": {"calibration_command": 500}},
