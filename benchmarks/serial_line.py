@@ -4,6 +4,7 @@ import asyncio
 import json
 import random
 import time
+from bisect import bisect_left
 from collections import Counter
 from itertools import pairwise
 from statistics import median
@@ -80,15 +81,16 @@ async def with_dead_slaves(seconds: float) -> tuple[float, float]:
         await until(lambda: rig.services[0].log.count("is offline") == len(DEAD))
         share = await rate(tally, seconds) / healthy
         tries = line.faults.injected["dead"]
-        await until(lambda: line.faults.injected["dead"] > tries, 30)  # it returns just after it was tried
-        line.faults.clear()
+        await until(lambda: line.faults.injected["dead"] > tries, 30)
+        unlucky = next(frame[0] for frame in reversed(line.requests) if frame[0] in DEAD)
+        line.faults.remove("dead", unit=unlucky)  # just after it was tried, while the other stays dead
         returned = time.time()
-        await until(lambda: set(DEAD) <= {unit for _, unit in arrivals(tally, returned)}, 60)
+        await until(lambda: unlucky in {unit for _, unit in arrivals(tally, returned)}, 60)
         return share, time.time() - returned
 
 
-async def commands(count: int) -> tuple[float, float]:
-    """The p99 wait of a command, and the longest that a slave is not polled under a stream of them."""
+async def commands(count: int) -> tuple[float, float, float]:
+    """The p99 wait of a command, in time and in requests; the longest unpolled under a stream of them."""
     async with bench_rig() as rig:
         line, _ = await start(rig, 9600, dict.fromkeys(SLAVES, (10, 0)))
         results: asyncio.Queue[object] = asyncio.Queue()
@@ -103,6 +105,10 @@ async def commands(count: int) -> tuple[float, float]:
                 await results.get()
             frames = [f.time for f in line.transcript if f.direction == "request" and f.data[1] == 6]
             waits = [frame - command for command, frame in zip(sent, frames, strict=True)]
+            requests = [frame.time for frame in line.transcript if frame.direction == "request"]
+            ahead = [
+                bisect_left(requests, b) - bisect_left(requests, a) for a, b in zip(sent, frames, strict=True)
+            ]
             began = time.monotonic()
             for value in range(1000):
                 client.publish(f"modbus/u{value % 8 + 1}/points/p0/set", b"1")
@@ -114,7 +120,11 @@ async def commands(count: int) -> tuple[float, float]:
                 [began, *(f.time for f in polls if f.data[0] == u and f.time > began), time.monotonic()]
                 for u in SLAVES
             )
-            return percentile(waits, 0.99), max(b - a for each in times for a, b in pairwise(each))
+            return (
+                percentile(waits, 0.99),
+                percentile(ahead, 0.99),
+                max(b - a for each in times for a, b in pairwise(each)),
+            )
 
 
 async def fast_among_bulk(seconds: float) -> tuple[float, float, float, float]:
@@ -128,7 +138,7 @@ async def fast_among_bulk(seconds: float) -> tuple[float, float, float, float]:
         fast = [frame.time for frame in frames if frame.direction == "request" and frame.data[0] == 1]
         # A skipped poll would make every later one a whole interval late.
         offsets = [at - 0.2 * number for number, at in enumerate(fast)]
-        lateness = percentile([offset - min(offsets) for offset in offsets], 0.99)
+        lateness = percentile(offsets, 0.99) - min(offsets)
         busy = sum(b.time - a.time + silence(9600) for a, b in pairwise(frames) if b.direction == "reply")
         check = json.loads((await cli("check", rig.services[0].config_path, "--json")).stdout)
         return lateness, transaction(9600, bulk), busy / seconds, check["buses"]["line"]["load"]
@@ -161,10 +171,14 @@ async def report(rounds: int) -> None:
     share, back = await with_dead_slaves(53)
     rows.append(["line's rate with 2 of 8 dead", "90%", f"{share:.1%}"])
     rows.append(["a returning slave is seen, worst case", "15 s", f"{back:.1f} s"])
-    wait, starved = await commands(100 * rounds)
+    wait, ahead, starved = await commands(100 * rounds)
     one = transaction(9600)
     rows.append(
-        ["command to write frame, p99", f"one transaction, {one * 1000:.1f} ms", f"{wait * 1000:.1f} ms"]
+        [
+            "command to write frame, p99",
+            f"one transaction, {one * 1000:.1f} ms",
+            f"{wait * 1000:.1f} ms; {ahead} request goes first",
+        ]
     )
     rows.append(["longest unpolled at 100 writes a second", "no slave starves", f"{starved:.2f} s"])
     late, bulk, measured, predicted = await fast_among_bulk(40)

@@ -1,6 +1,7 @@
 """gateway run, gateway health."""
 
 import asyncio
+import gc
 import os
 import signal
 from typing import TYPE_CHECKING
@@ -23,6 +24,7 @@ def run(config: ConfigArgument, trace: TraceOption = False) -> None:
     from gateway.cli.trace import print_trace
     from gateway.config.load import load_site
 
+    gc.disable()  # a large config makes many objects, and no garbage worth looking for
     site = load_site(config)
     logs.configure(site.log.level, as_json=site.log.format == "json")
     _prepare_process()
@@ -33,7 +35,6 @@ def run(config: ConfigArgument, trace: TraceOption = False) -> None:
 
 
 def _prepare_process() -> None:
-    import gc
     import resource
     from contextlib import suppress
 
@@ -44,6 +45,7 @@ def _prepare_process() -> None:
     # The config and the modules live for ever; scanning them again and again would stall the polls.
     gc.collect()
     gc.freeze()
+    gc.enable()
 
 
 def stop_on_signals(stop: asyncio.Event) -> None:

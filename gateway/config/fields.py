@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema
@@ -12,6 +13,7 @@ from gateway.points.expression import Expression, Operand
 from gateway.points.values import parse_number, shown
 
 MAX_NAME = 64
+_NUMBER_REMEDY = "write it like 12, 0.1 or 0x1F"
 _NAME = re.compile(r"\w[\w.-]*")
 _DURATION = re.compile(r"(.*?)\s*(ms|s|m|min|h|d)?", re.IGNORECASE | re.DOTALL)
 _SECONDS: dict[str, Fraction | int] = {
@@ -36,16 +38,23 @@ class Model(BaseModel):
 
 
 def number(value: Any) -> Fraction:
-    text = str(value).strip().replace("\u2212", "-")
+    if value is None or isinstance(value, dict | list):
+        raise ValueError(f"{described(value)} is not a number; {_NUMBER_REMEDY}")
+    return _number(str(value))
+
+
+@lru_cache(maxsize=4096)
+def _number(written: str) -> Fraction:
+    text = written.strip().replace("\u2212", "-")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(
             f"{text} could be {text.replace(',', '.')} or {text.replace(',', '')}; write one of those"
         )
     parsed = parse_number(text.replace(",", ".") if re.fullmatch(r"[+-]?\d+,\d+", text) else text)
     if parsed is None:
-        raise ValueError(f"{described(value)} is not a number; write it like 12, 0.1 or 0x1F")
+        raise ValueError(f"{shown(written)} is not a number; {_NUMBER_REMEDY}")
     if abs(parsed) > 10**308:
-        raise ValueError(f"{shown(value)} is too large")
+        raise ValueError(f"{shown(written)} is too large")
     return parsed
 
 
@@ -58,7 +67,7 @@ def described(value: Any) -> str:
 def integer(low: int, high: int) -> PlainValidator:
     def validate(value: Any) -> int:
         parsed = number(value)
-        if parsed.denominator != 1 or not low <= parsed <= high:
+        if parsed.denominator != 1 or not low <= parsed.numerator <= high:
             raise ValueError(f"{shown(parsed)} is not allowed; use a whole number from {low} to {high}")
         return parsed.numerator
 

@@ -186,7 +186,10 @@ def _devices(
             continue
         model = builder.build(path, place, config or Limits())
         if config and model:
-            devices[name] = DeviceSpec(name, config, model)
+            # The model has compiled these, and their text would take more memory than it does.
+            devices[name] = DeviceSpec(
+                name, config.model_copy(update={"points": {}, "procedures": {}}), model
+            )
             _check_device(devices[name], buses.get(config.bus), place)
             total += len(model.points)
         if total > MAX_SITE_POINTS:

@@ -5,6 +5,7 @@ Every scalar stays text until a field says what it should be, so `off`, `010` an
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -143,7 +144,7 @@ class _Reader:
         return value
 
     def _scalar(self, event: Any, path: tuple[str, ...]) -> str | None:
-        text: str = event.value
+        text = sys.intern(event.value)  # a large site repeats the same few words
         if not event.style and text in _NULLS:
             return None
         if not self._variables or "\ue000" not in text:

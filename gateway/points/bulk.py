@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import repeat
 from operator import truediv
 from typing import Any
@@ -23,9 +24,14 @@ def _integer_form(point: Point) -> tuple[int, int, int] | None:
         return None
     if not isinstance(scale, Fraction) or not isinstance(offset, Fraction):
         return None
+    return _exact_form(layout.width, scale, offset)
+
+
+@lru_cache(maxsize=4096)
+def _exact_form(width: int, scale: Fraction, offset: Fraction) -> tuple[int, int, int] | None:
     divisor = math.lcm(scale.denominator, offset.denominator)
     power = next((10**n for n in range(16) if 10**n % divisor == 0), None)
-    if power is None or ((1 << layout.width) * abs(scale) + abs(offset)) * power >= _EXACT_BELOW:
+    if power is None or ((1 << width) * abs(scale) + abs(offset)) * power >= _EXACT_BELOW:
         return None
     return int(scale * divisor), int(offset * divisor), divisor
 

@@ -11,6 +11,8 @@ from gateway.points.values import NotGood, Quality, to_text
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
+_NO_SOURCES: frozenset[str] = frozenset()
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamic(Generic[T_co]):
@@ -49,5 +51,10 @@ def resolve_or_none(setting: T | Dynamic[T], names: Names) -> T | None:
 
 def sources(*settings: object) -> frozenset[str]:
     """The points that these settings follow."""
-    expressions = (s.expression if isinstance(s, Dynamic) else s for s in settings)
-    return frozenset(name for e in expressions if isinstance(e, Expression) for name in e.names)
+    names = _NO_SOURCES
+    for setting in settings:
+        if type(setting) is Dynamic:
+            names |= setting.expression.names
+        elif type(setting) is Expression:
+            names |= setting.names
+    return names

@@ -67,6 +67,15 @@ class Point:
     advanced: bool = False
     homeassistant: HomeAssistantHints = HomeAssistantHints()
 
+    # The points without which its registers cannot be understood, and those that its limits follow.
+    value_sources: frozenset[str] = field(init=False)
+    limit_sources: frozenset[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        meaning = self.scale, self.offset, self.span, self.unit, self.active_when
+        object.__setattr__(self, "value_sources", sources(*meaning))
+        object.__setattr__(self, "limit_sources", sources(self.minimum, self.maximum))
+
     @property
     def end(self) -> int:
         return self.address + self.layout.registers
@@ -86,15 +95,6 @@ class Point:
     @property
     def published(self) -> bool:
         return not (self.hidden or self.write_only)
-
-    @property
-    def value_sources(self) -> frozenset[str]:
-        """The points without which this one's registers cannot be understood."""
-        return sources(self.scale, self.offset, self.span, self.unit, self.active_when)
-
-    @property
-    def limit_sources(self) -> frozenset[str]:
-        return sources(self.minimum, self.maximum)
 
     def overlaps(self, other: "Point") -> bool:
         same_place = (self.table, self.file) == (other.table, other.file)

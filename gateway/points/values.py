@@ -97,4 +97,4 @@ def shown(value: object) -> str:
 
 def decimals_of(number: Fraction, most: int = 12) -> int:
     """How many decimals show `number` exactly, up to `most`."""
-    return next((n for n in range(most) if (number * 10**n).denominator == 1), most)
+    return next((n for n in range(most) if 10**n % number.denominator == 0), most)

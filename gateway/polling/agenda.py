@@ -9,6 +9,7 @@ from gateway.polling.poll import Poll
 
 # How long the polls with interval 0, which fill spare time, may be kept waiting.
 _SPARE_PATIENCE = 1.0
+_WORTH_WAITING = 0.1  # of a read's time
 
 
 class Agenda:
@@ -42,6 +43,11 @@ class Agenda:
             heapq.heappop(due)
         while spare and spare[0][0] != spare[0][1].ticket:
             spare.popleft()
+        if due and waiting and waiting[0][2] < due[0][0]:
+            # Better a moment's idling than a more urgent poll held up for almost a whole read.
+            at, poll = waiting[0][0], due[0][2]
+            if at - now < _WORTH_WAITING * poll.cost / max(1, len(poll.plan.blocks)):
+                return at
         return -math.inf if due or spare else waiting[0][0] if waiting else math.inf
 
     def take(self, now: float) -> tuple[Poll, float]:

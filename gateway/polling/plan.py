@@ -25,10 +25,14 @@ class Plan:
     far_sources: frozenset[str]
 
 
-@lru_cache(maxsize=8192)
 def make_plan(
     model: DeviceModel, points: Points, request_cost: int, cuts: frozenset[Cut] = frozenset()
 ) -> Plan:
+    return _make_plan(model, points, request_cost, cuts)
+
+
+@lru_cache(maxsize=8192)
+def _make_plan(model: DeviceModel, points: Points, request_cost: int, cuts: frozenset[Cut]) -> Plan:
     def reads(wanted: list[Point]) -> list[Block]:
         return plan_reads(wanted, model.limits, request_cost, cuts=cuts, others=model.points.values())
 

@@ -1,5 +1,5 @@
 version: 1
-description: CT controller, as far as it is documented
+description: CT controller
 serial: {baud: 9600, parity: none}
 info: {firmware: version}
 # The one version that the manual shows. A text such as "V1.0" could be any device's.
