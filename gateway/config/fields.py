@@ -103,6 +103,8 @@ def _size(value: Any) -> int:
 
 
 def name(value: Any) -> str:
+    if value is None:
+        raise ValueError("is empty; give a name")
     if not isinstance(value, str) or not _NAME.fullmatch(value) or len(value) > MAX_NAME:
         raise ValueError(
             f"{described(value)} would break a topic; use up to {MAX_NAME} letters, digits, `_`, `-` and `.`"

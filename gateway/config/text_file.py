@@ -48,7 +48,21 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
     if data.startswith(codecs.BOM_UTF8):
         return data.decode()
+    # Line by line, for a UTF-8 file to which an old editor has added a "°".
+    lines, start = [], 0
+    for line in data.splitlines(keepends=True) if not _is_utf8(data) else [data]:
+        try:
+            lines.append(line.decode("utf-8" if _is_utf8(line) else "cp1252"))
+        except UnicodeDecodeError as error:
+            error.start += start
+            raise
+        start += len(line)
+    return "".join(lines)
+
+
+def _is_utf8(data: bytes) -> bool:
     try:
-        return data.decode()
+        data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return False
+    return True

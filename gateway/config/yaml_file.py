@@ -90,6 +90,8 @@ class _Reader:
         mark = getattr(error, "problem_mark", None)
         lines = self._text.split("\n")
         line = min(mark.line + 1, len(lines)) if mark else 1
+        if lines[line - 1].startswith("```"):
+            return Problem(self._file, line, "", "a Markdown fence; remove the lines with ```")
         if re.match(r" *\t", lines[line - 1]):
             return Problem(self._file, line, "", "a tab in the indentation; YAML needs spaces")
         begun = getattr(error, "context_mark", None)

@@ -61,6 +61,7 @@ def with_point(point, device=""):
         SITE.encode("utf-16-be"),
         codecs.BOM_UTF16_BE + SITE.encode("utf-16-be"),
         SITE.encode("cp1252"),
+        SITE.encode() + "# at 20 °C\n".encode("cp1252"),
         SITE.replace("\n", "\r\n"),
         SITE.replace("\n", "\r"),
         SITE.replace("even", "Even").replace("int16", "INT16").replace("500ms", "500 MS"),
@@ -168,6 +169,7 @@ def test_a_bad_point_names_its_cause(load, point, cause):
     ("content", "cause"),
     [
         ("", "buses: missing"),
+        ("```yaml\n" + SITE, ":1: a Markdown fence"),
         ("just words", "must be a mapping"),
         (SITE.replace("    parity", "\tparity"), r":7: a tab in the indentation"),
         (SITE.replace("{0: off", "{0: [off"), "not YAML"),
