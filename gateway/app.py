@@ -47,7 +47,7 @@ class Gateway:
         async with AsyncExitStack() as stack:
             await self._assemble(stack)
             host = self.host
-            await host.door.recover()
+            await host.door.recover(as_the_service=True)
             try:
                 await self._apply(self.site)
                 jobs = {"mqtt": host.mqtt.run, "outbox": host.mqtt.outbox.run, "status": host.status.run}
@@ -57,7 +57,7 @@ class Gateway:
                 for name, job in jobs.items():
                     await stack.enter_async_context(self.tasks.running(name, job()))
                 log.info(
-                    "gateway %s runs %d devices on %d buses",
+                    "gateway %s runs %d device(s) on %d bus(es)",
                     __version__,
                     len(host.plant.devices),
                     len(host.plant.buses),
@@ -120,6 +120,7 @@ class Gateway:
         door.open(await plant.apply(site))
         self._events.emit("on_devices", plant.devices)
         door.report_interrupted()
+        door.calibrations.warn_of_orphans(plant.devices)
 
     async def _wind_down(self) -> None:
         self.stop_requested.set()
@@ -173,7 +174,9 @@ async def workbench(
         if tracer:
             plant.tracers.append(tracer)
         door = Door(plant, events, data, site.commands)
+        await door.recover(as_the_service=False)
         door.open(await plant.apply(replace(site, buses={bus: site.buses[bus]}, devices=neighbours)))
+        await asyncio.sleep(0)  # whether a calibration is still going on is asked first
         try:
             yield Workbench(plant, door)
         finally:

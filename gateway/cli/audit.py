@@ -1,11 +1,20 @@
 """gateway audit."""
 
+import os
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gateway.cli.options import ConfigArgument, JsonOption, fail, print_json, print_table, run_async
+from gateway.cli.options import (
+    ConfigArgument,
+    JsonOption,
+    fail,
+    find_device,
+    print_json,
+    print_table,
+    run_async,
+)
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -29,16 +38,19 @@ _BRIEF = [column for column in _COLUMNS if column not in ("kind", "id")]
 def audit(
     config: ConfigArgument,
     device: Annotated[str | None, typer.Argument(metavar="[DEVICE]", help="All by default.")] = None,
-    last: Annotated[int | None, typer.Option(min=1, help="Only the latest entries.")] = None,
+    last: Annotated[int | None, typer.Option(min=1, max=10**9, help="Only the latest entries.")] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """List every write and calibration. It works while the gateway runs."""
+    """List every write and calibration. It works while the gateway runs. CONFIG may be a data directory."""
     from gateway.config.load import load_site
 
     if as_csv and as_json:
         fail("give --csv or --json, not both")
-    rows = run_async(_rows(load_site(config).data_dir, device, last))
+    site = None if os.path.isdir(config) else load_site(config)
+    rows = run_async(_rows(site.data_dir if site else config, device, last))
+    if site and device and not rows:
+        find_device(site, device)
     if as_json:
         print_json(rows)
     elif as_csv:

@@ -1,5 +1,6 @@
 """gateway check."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,18 +37,32 @@ def check(
     for name, facts in buses.items():
         _print_bus(name, facts)
     points = sum(not point.hidden for spec in site.devices.values() for point in spec.model.points.values())
+    for doubt in _doubts(site):
+        print(f"note: {doubt}")
     print(f"{config} is valid: {len(site.devices)} device(s), {points} point(s)")
 
 
 def _load(path: Path) -> "Site":
     """A profile is checked as the only device on a line with its own serial settings."""
-    from gateway.config.load import load_site, site_for_profile
-    from gateway.config.yaml_file import load_yaml
+    from gateway.config.load import IsAProfile, load_site, site_for_profile
 
-    data = load_yaml(path, [], environment=True) if path.is_file() and path.stat().st_size < 2**21 else None
-    keys = {key.lower() for key in data} if isinstance(data, dict) else set()
-    is_profile = "points" in keys and not keys & {"buses", "devices"}
-    return site_for_profile(path) if is_profile else load_site(path)
+    try:
+        return load_site(path)
+    except IsAProfile:
+        return site_for_profile(path)
+
+
+def _doubts(site: "Site") -> Iterator[str]:
+    """What is valid, but is more often a slip."""
+    for name, bus in site.buses.items():
+        if bus.timeout >= 50:
+            yield f"bus {name} waits {bus.timeout:g} s for an answer; for milliseconds add ms"
+    for name, spec in site.devices.items():
+        if spec.config.interval in (100, 200, 250, 500, 1000, 2000, 5000):
+            yield f"{name} is polled every {spec.config.interval:g} s; for milliseconds add ms"
+        for point in spec.model.points.values():
+            if point.address in (30001, 40001):
+                yield f"{name}.{point.name} has the wire address {point.address}; did you mean `plc_address`?"
 
 
 def _describe(read: "PlannedRead") -> dict[str, Any]:

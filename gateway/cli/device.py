@@ -98,6 +98,7 @@ async def _read(
     from gateway.modbus.errors import NoResponse, explain_silence
     from gateway.points.dynamic import resolve_or_none
     from gateway.points.values import Quality
+    from gateway.polling.device import STALE_CORRECTION
 
     async with workbench(site, name, writes=False, tracer=tracer) as bench:
         device = bench.plant.devices[name]
@@ -122,6 +123,9 @@ async def _read(
                 complaints.setdefault(
                     fault.reason, sample.explain(point) + _next_step(site, name, fault.reason)
                 )
+        for point, correction in device.corrections.items():
+            if correction is None and point in names:
+                complaints[point] = f"{point} is invalid: {STALE_CORRECTION}"
         return reading, units, list(complaints.values())
 
 
@@ -206,7 +210,7 @@ async def _submit(site: "Site", tracer: "Tracer | None", command: "Command") -> 
             with suppress(NoResponse):  # the audit trail wants the value before, which no poll has fetched
                 device.publish(await access.read([point.name]))
         if command.kind == "run":
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 cancel = replace(command, kind="cancel", reply=None)
                 asyncio.get_running_loop().add_signal_handler(number, bench.door.submit, cancel)
         return await bench.door.submit(command)
@@ -231,7 +235,9 @@ def _in_words(value: Any) -> str:
     from gateway.points.values import to_text
 
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {_in_words(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{key} = {_in_words(item)}" for key, item in value.items() if item != [] or key == "pairs"
+        )
     if isinstance(value, list):
         return " ".join(":".join(map(to_text, pair)) for pair in value) or "none"
     return to_text(value)

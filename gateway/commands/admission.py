@@ -12,8 +12,8 @@ from gateway.points.values import shown
 def find_point(spec: DeviceSpec, name: str) -> Point:
     point = spec.model.points.get(name)
     if point is None or point.hidden:
-        writable = [key for key, other in spec.model.points.items() if other.writable]
-        raise Refusal("unknown_target", f"{spec.name} has no point {shown(name)}; {suggest(name, writable)}")
+        names = [key for key, other in spec.model.points.items() if not other.hidden]
+        raise Refusal("unknown_target", f"{spec.name} has no point {shown(name)}; {suggest(name, names)}")
     return point
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from gateway.commands.calibrations import Calibrations
+from gateway.commands.calibrations import Calibrations, is_correctable
 from gateway.commands.command import Outcome
 from gateway.commands.run import Run, Stop
 from gateway.config.compile_procedure import CORRECTION_PREFIX, Procedure
@@ -50,9 +50,7 @@ _PROCEDURES: dict[str, tuple[str, dict[str, Argument], bool]] = {
 def procedures_of(model: DeviceModel) -> dict[str, Procedure]:
     """The profile's procedures, then the gateway's own if any point can be corrected."""
     procedures = dict(model.procedures)
-    names = [
-        name for name, p in model.points.items() if p.kind == "number" and p.published and not p.writable
-    ]
+    names = [name for name, p in model.points.items() if is_correctable(p)]
     point = Argument.model_construct(type="enum", options=names, description="The point to correct.")
     for suffix, (description, args, changes) in _PROCEDURES.items() if names else ():
         config = ProcedureConfig.model_construct(

@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import time
 from collections import Counter
 from collections.abc import Collection, Coroutine
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +15,7 @@ from gateway.commands.calibrations import Calibrations
 from gateway.commands.command import Command, Outcome, Refusal, Result
 from gateway.commands.corrections import CorrectionRun, is_correction
 from gateway.commands.history import History
-from gateway.commands.marks import LingeringMarks
+from gateway.commands.marks import Ending, LingeringMarks
 from gateway.commands.parsing import Malformed, parse_payload
 from gateway.commands.procedure_run import ProcedureRun
 from gateway.commands.run import Run
@@ -28,7 +30,6 @@ from gateway.polling.device import Device
 from gateway.polling.events import Events
 from gateway.polling.plant import Plant
 from gateway.storage.data_dir import DataDir
-from gateway.storage.database import StorageError
 
 log = logging.getLogger(__name__)
 
@@ -59,9 +60,10 @@ class Door:
         self._interrupted: list[tuple[str, Result]] = []
         self._throttle = Throttle(log)
 
-    async def recover(self) -> None:
-        """Before `open`."""
-        self._interrupted = await self._history.recover()
+    async def recover(self, *, as_the_service: bool) -> None:
+        """Before `open`. Only the service closes what a crash left open, since only it can publish that."""
+        self._interrupted = await self._history.close_interrupted() if as_the_service else []
+        await self._history.recall()
 
     def open(self, devices: Collection[Device]) -> None:
         """Before the devices are first polled."""
@@ -69,9 +71,8 @@ class Door:
             desk = self._desks[device.name] = _Desk(Access(device, self._plant.scheduler(device)))
             self.calibrations.restore(device)
             for name, procedure in device.model.procedures.items():
-                if (device.name, name) in self._history.abandoned:
-                    self._history.abandoned.remove((device.name, name))
-                    desk.marks.keep(procedure, finished=False)
+                if ending := self._history.last_runs.pop((device.name, name), None):
+                    desk.marks.keep(procedure, ending)
 
     def report_interrupted(self) -> None:
         """What a crash cut short is told once, and never resumed."""
@@ -91,7 +92,8 @@ class Door:
         if tasks := [*(task for desk in desks for task in desk.in_hand), *self._refusals]:
             await asyncio.wait(tasks)
         for desk in desks:
-            self._history.abandoned.update((desk.access.device.name, name) for name in desk.marks.stop())
+            for name, ending in desk.marks.stop().items():
+                self._history.last_runs[desk.access.device.name, name] = ending
 
     def running(self, device: str) -> str | None:
         """The procedure that the device is running."""
@@ -154,10 +156,7 @@ class Door:
     def _answer_cancel(self, command: Command, result: Result, answer: Answer) -> None:
         """The procedure's own result is the answer; it is sent again only under another id."""
         if command.id is None or command.id == result["id"]:
-            if command.reply:
-                command.reply(result)
-            if not answer.done():
-                answer.set_result(result)
+            _reply(command, result, answer)
         else:
             self._tell(command, result | {"id": command.id}, answer)
 
@@ -224,7 +223,7 @@ class Door:
             desk.run = None
             if run.wrote:
                 device.refresh_settings()
-                desk.marks.keep(run.procedure, finished=outcome.status == "ok")
+                desk.marks.keep(run.procedure, Ending(time.time(), outcome.status == "ok"))
             device.mark(run.procedure.name, frozenset())
         self._conclude(command, result, answer)
         for notify in run.on_end if run else ():
@@ -241,16 +240,12 @@ class Door:
         assert desk.run
         outcome, device = await desk.run.perform(), desk.access.device
         if outcome.status == "ok" and desk.run.procedure.config.calibration:
-            record = outcome.result(command.id, command.target) | {
-                "args": desk.run.arguments(),
-                "source": command.source,
-            }
-            device.last_calibration = record
+            if corrected := sorted(desk.run.procedure.marks & device.corrections.keys()):
+                outcome.code = "correction_active"
+                outcome.message = f"the gateway still corrects {', '.join(corrected)}; see correction_clear"
+            how = {"args": desk.run.arguments(), "source": command.source}
+            await self.calibrations.remember_last(device, outcome.result(command.id, command.target) | how)
             self._events.emit("on_calibration", device)
-            try:
-                await self.calibrations.remember_last(device, record)
-            except StorageError as error:
-                log.warning("cannot record %s's last calibration in %s", device.name, error)
         return outcome
 
     def _refuse_on_record(self, command: Command, refusal: Refusal, answer: Answer) -> None:
@@ -291,7 +286,12 @@ class Door:
 
     def _tell(self, command: Command, result: Result, answer: Answer | None = None) -> None:
         self._events.emit("on_result", command.device, result)
+        _reply(command, result, answer)
+
+
+def _reply(command: Command, result: Result, answer: Answer | None) -> None:
+    with suppress(OSError):  # a closed terminal must not stop a procedure short of its clean-up
         if command.reply:
             command.reply(result)
-        if answer and not answer.done():
-            answer.set_result(result)
+    if answer and not answer.done():
+        answer.set_result(result)

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import time
 from collections import OrderedDict
+from datetime import datetime
 from typing import Any
 
 from gateway.commands.command import Command, CommandId, Outcome, Result
+from gateway.commands.marks import Ending
 from gateway.logs import Once
 from gateway.storage.audit import AuditTrail, Entry
 from gateway.storage.database import StorageError
@@ -15,6 +17,7 @@ log = logging.getLogger(__name__)
 
 ID_LIFETIME = 3600.0
 MAX_IDS = 10_000
+_RUNS_RECALLED = 1000
 
 _Known = OrderedDict[tuple[str, CommandId], tuple[float, "asyncio.Future[Result]"]]
 
@@ -22,8 +25,7 @@ _Known = OrderedDict[tuple[str, CommandId], tuple[float, "asyncio.Future[Result]
 class History:
     def __init__(self, trail: AuditTrail) -> None:
         self._trail = trail
-        # Devices and procedures that the gateway stopped watching, and that may still be at work.
-        self.abandoned: set[tuple[str, str]] = set()
+        self.last_runs: dict[tuple[str, str], Ending] = {}  # by device and procedure, for their marks
         # Apart, so that a flood of refused commands cannot push out the ids of those that were carried out.
         self._admitted: _Known = OrderedDict()
         self._refused: _Known = OrderedDict()
@@ -46,34 +48,34 @@ class History:
             if len(known) > MAX_IDS:
                 known.popitem(last=False)
 
-    async def recover(self) -> list[tuple[str, Result]]:
-        """Recalls recent commands. Those that a crash left open are closed, and returned by device."""
+    async def close_interrupted(self) -> list[tuple[str, Result]]:
+        """Ends the entries that a crash left open, and returns their devices and results."""
         interrupted = []
         try:
             for entry in await self._trail.entries(status="running"):
                 result = _interrupted(entry).result(entry.id, entry.target)
                 await self._trail.finish(entry.number, entry.before, None, result)
                 interrupted.append((entry.device, result))
-                self.abandoned.add((entry.device, entry.target))
-            recent = await self._trail.entries(since=time.time() - ID_LIFETIME, limit=MAX_IDS)
         except StorageError as error:
             self._complain(error)
-            return interrupted
-        for entry in recent:
-            if entry.kind == "run" and entry.result:
-                if entry.result.get("error", {}).get("code") in (
-                    "cancelled",
-                    "interrupted",
-                    "cleanup_failed",
-                ):
-                    self.abandoned.add((entry.device, entry.target))
-                elif entry.status == "ok":
-                    self.abandoned.discard((entry.device, entry.target))
-            if entry.result:
-                known: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-                known.set_result(entry.result)
-                self.remember(entry.device, entry.id, known, admitted=True)
         return interrupted
+
+    async def recall(self) -> None:
+        """Loads the recent ids, and how each procedure last ended."""
+        since = time.time() - ID_LIFETIME
+        try:
+            for refused in (False, True):
+                for entry in await self._trail.entries(
+                    since=since, with_id=True, rejected=refused, limit=MAX_IDS
+                ):
+                    if entry.result:
+                        known: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+                        known.set_result(entry.result)
+                        self.remember(entry.device, entry.id, known, admitted=not refused)
+            for entry in await self._trail.entries(kind="run", rejected=False, limit=_RUNS_RECALLED):
+                self.last_runs[entry.device, entry.target] = _ending(entry)
+        except StorageError as error:
+            self._complain(error)
 
     async def begin(self, command: Command, before: Any) -> int | None:
         """Before anything is sent, so that a crash leaves a trace. A full disk does not stop the command."""
@@ -105,3 +107,10 @@ def _interrupted(entry: Entry) -> Outcome:
         "the gateway stopped while it ran; it is not resumed and no clean-up has run, so check the device"
     )
     return Outcome("failed", "interrupted", message)
+
+
+def _ending(entry: Entry) -> Ending:
+    if entry.result is None:
+        return Ending(None, watched_to_the_end=False)
+    at = datetime.fromisoformat(entry.result["ts"]).timestamp()
+    return Ending(at, watched_to_the_end=entry.status == "ok" or time.time() - at > ID_LIFETIME)

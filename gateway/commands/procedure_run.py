@@ -26,7 +26,7 @@ _WAIT_PROGRESS_EVERY = 5.0
 
 
 class ProcedureRun(Run):
-    _cleaning_up = False
+    _cleaning_up = _has_waited = False
     _warning: Outcome | None = None
     _results: dict[str, Any]
     _variables: dict[str, Operand]
@@ -45,7 +45,8 @@ class ProcedureRun(Run):
         try:
             for number, step in enumerate(config.steps, 1):
                 self.check_cancelled()
-                self.report_progress(number, len(config.steps), step.progress or _default_progress(step))
+                if step.progress or step.action not in ("check", "set"):
+                    self.report_progress(number, len(config.steps), step.progress or _default_progress(step))
                 await self._do(step)
         except Stop as stop:
             outcome.status, outcome.code, outcome.message = (
@@ -154,6 +155,7 @@ class ProcedureRun(Run):
             await self._loopback(step.loopback)
 
     async def _pause(self, seconds: float) -> None:
+        self._has_waited = True
         await (asyncio.sleep(seconds) if self._cleaning_up else self.pause(seconds))
 
     def _targets(self, step: Step) -> list[tuple[Point, Expression]]:
@@ -177,6 +179,8 @@ class ProcedureRun(Run):
     def _may_write(self) -> None:
         if self.cancelled and not self._cleaning_up:
             raise Refusal("cancelled", "the procedure was cancelled")
+        if not (self.wrote or self._has_waited or self._cleaning_up):
+            self._deadline.check()
 
     async def _wait(self, step: Step, condition: Expression) -> None:
         loop = asyncio.get_running_loop()
@@ -241,6 +245,4 @@ def _default_progress(step: Step) -> str:
         return "Writing " + ", ".join(step.write)
     if step.read is not None:
         return "Reading " + ", ".join(step.read)
-    return {"set": "Computing", "check": "Checking", "loopback": "Testing the line"}.get(
-        step.action, "Waiting"
-    )
+    return "Testing the line" if step.action == "loopback" else "Waiting"

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from gateway.commands.access import Access
 from gateway.commands.command import Outcome, Refusal
@@ -59,17 +59,22 @@ class Write:
         self._sent: dict[str, bytes] = {}
         self._wait = self._limits.read_back_wait
         self._echo_unexpected = False
-        self._confirmed: set[str] = set()
+        self._readable = [point for point in self._points if point.read_back]
+        # Polls leave these out from the write to the read-back, so the read-back has to publish them.
+        points = access.device.model.points.values()
+        self._affected = [p.name for p in points if not p.write_only and any(map(p.overlaps, self._readable))]
+        self._pause_of_polls = ExitStack()
 
     async def run(self) -> Outcome:
         device = self._access.device
-        with device.writing(self._points):
+        with self._pause_of_polls:
             outcome = await self._send_until_not_busy()
             if outcome.status != "rejected" and not self._access.reader.is_broadcast:
                 outcome = await self._read_back(outcome)
         if outcome.status != "rejected":
             device.refresh_settings()
-            device.refresh([point.name for point in self._points if point.name not in self._confirmed])
+            if outcome.status != "ok" or outcome.after is None:
+                device.refresh([point.name for point in self._points])
         return outcome
 
     async def _send_until_not_busy(self) -> Outcome:
@@ -91,6 +96,7 @@ class Write:
         reader = self._access.reader
         self._last_check()
         to_send = await self._requests()
+        self._pause_of_polls.enter_context(self._access.device.writing(self._affected))
         outcome = Outcome("ok")
         for done, request in enumerate(to_send):
             check = None if done else self._last_check
@@ -141,15 +147,18 @@ class Write:
         return outcome, rule.action
 
     async def _read_back(self, outcome: Outcome) -> Outcome:
-        readable = [point for point in self._points if point.read_back]
-        sample = await self._wait_for_values(readable) if readable and outcome.status != "failed" else None
+        readable = self._readable
+        sample = (
+            await self._wait_for_values(0 if outcome.status == "failed" else self._wait) if readable else None
+        )
         if sample is None:
             if outcome.status == "ok" and self._echo_unexpected and self._access.reader.channel.echoes:
                 return Outcome("unknown", "no_response", "the reply may have been the adapter's own echo")
             return outcome
         self._access.device.publish(sample)
+        if outcome.status == "failed":
+            return outcome
         differing = [point for point in readable if not self._holds(sample, point)]
-        self._confirmed = {point.name for point in readable if point not in differing}
         outcome.after = outcome.details["value"] = sample.values[(differing or readable)[0].name]
         if differing:
             held = f"the device holds {to_text(outcome.after)}"
@@ -161,13 +170,13 @@ class Write:
             outcome.status, outcome.code, outcome.message = "ok", "", ""
         return outcome
 
-    async def _wait_for_values(self, points: list[Point]) -> Sample | None:
+    async def _wait_for_values(self, patience: float) -> Sample | None:
         """The last read-back that worked, if any did."""
-        loop = asyncio.get_running_loop()
-        give_up, pause, sample = loop.time() + self._wait, 0.02, None
+        loop, points = asyncio.get_running_loop(), self._readable
+        give_up, pause, sample = loop.time() + patience, 0.02, None
         with suppress(NoResponse):
             while True:
-                latest = await self._access.read(point.name for point in points)
+                latest = await self._access.read(self._affected)
                 if all(latest.registers(point.name) is not None for point in points):
                     sample = latest
                 if loop.time() >= give_up or (sample and all(self._holds(sample, point) for point in points)):

@@ -59,11 +59,19 @@ class Site:
     http: HttpConfig | None
 
 
+class IsAProfile(ConfigError):
+    pass
+
+
 def load_site(path: Path) -> Site:
     """Raises ConfigError."""
     problems: list[Problem] = []
     data = load_yaml(path, problems, environment=True)
     root = Place(data, (str(path), 1), (), problems).folded(SiteConfig)
+    if "points" in map(str.lower, root.names()) and not {"buses", "devices"} & set(root.names()):
+        raise IsAProfile(
+            [Problem(str(path), 0, "", "this is a profile; name it as a device's `profile` in a site config")]
+        )
     config = root.parse(SiteConfig)
     folder = path.absolute().parent
     mqtt = root["mqtt"].parse(MqttConfig)

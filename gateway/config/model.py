@@ -1,6 +1,7 @@
 """Builds a device's model: its profile, with the site's overrides, checked and compiled."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from gateway.config.compile_point import compile_point
 from gateway.config.compile_procedure import Procedure, ProcedureCompiler, check_names
-from gateway.config.point import PointConfig
+from gateway.config.point import PointConfig, plc_address
 from gateway.config.problems import ConfigError, Problem, suggest
 from gateway.config.procedure import ProcedureConfig
 from gateway.config.profile import Limits, ProfileConfig
@@ -99,6 +100,9 @@ def _override(base: Any, changes: Any) -> Any:
     for key in base:
         if key not in withdrawn:
             merged.take(base, key)
+    if "address" in changes and "plc_address" in base:
+        with suppress(ValueError):  # the point stays in its table
+            merged.put("table", plc_address(base["plc_address"])[0], base.places["plc_address"])
     for key, value in changes.items():
         old = base.get(key)
         # A `map` given without its `from` adds entries to the profile's map.

@@ -53,6 +53,8 @@ class Limits(Model):
     """How often settings and diagnostics are polled."""
     read_back_wait: Duration = 1.0
     """How long the device may show the old value after a write."""
+    ignores_bad_reads: bool = False
+    """It is silent where it should refuse, so silence has to do as the proof against late replies."""
     exceptions: Annotated[dict[Byte, ExceptionRule], fields.distinct_keys(fields.number)] = {}
     """Exception codes to which the device gives its own meaning."""
 

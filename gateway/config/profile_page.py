@@ -128,10 +128,10 @@ def _procedure(procedure: Procedure) -> str:
     if config.args:
         rows = (_argument_row(name, argument) for name, argument in config.args.items())
         parts.append(_table(["argument", "values", "unit", "default", "notes"], rows))
-    steps = [step for step in (*config.requires, *config.steps) if step.error or step.wait]
-    parts.append(
-        _bullets(
-            [f"Error `{step.error or 'timeout'}`: {step.message or 'it did not happen'}." for step in steps]
-        )
-    )
+    failures = []
+    for step in (*config.requires, *config.steps):
+        if (condition := step.wait or step.check) and (step.error or step.wait):
+            cause = step.message or f"`{condition.source}` is not true"
+            failures.append(f"Error `{step.error or 'timeout'}`: {cause}.")
+    parts.append(_bullets(failures))
     return "\n\n".join(filter(None, parts))

@@ -124,6 +124,8 @@ def _explain(error: ErrorDetails, parent: Any) -> str:
         return "unknown key; " + suggest(key, _fields(parent) if isinstance(parent, type) else ())
     if kind == "missing":
         return "missing; add it"
+    if kind == "model_type" and str(error["input"]).lower() in ("true", "false", "on", "off"):
+        return "write {} to turn it on, or remove the key to turn it off"
     if kind in ("model_type", "dict_type"):
         return "must be a mapping; write `key: value` lines under it, or {key: value}"
     if kind in ("list_type", "tuple_type"):

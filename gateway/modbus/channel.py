@@ -3,7 +3,7 @@
 import asyncio
 import random
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from gateway.config.site import BusConfig
 from gateway.modbus.connector import Connector
@@ -66,9 +66,20 @@ class Channel:
     def attach(self, unit: Unit) -> None:
         self._receiver.units[unit.id] = unit
 
-    def distrust(self, unit: Unit, possible: Iterable[Request]) -> None:
+    def unit(self, id: int, timeout: float, probes: Sequence[Request], possible: Iterable[Request]) -> Unit:
+        """A unit that was here before a reload keeps its unanswered requests."""
+        is_new = id not in self._receiver.units
+        unit = self._receiver.units.setdefault(id, Unit(id, timeout))
+        unit.timeout, unit.reads = timeout, probes
+        unit.expect_only(possible)
+        if is_new and self._receiver.guards_order:
+            unit.distrust()
+        return unit
+
+    def succeed(self, old: "Channel") -> None:
+        """For a bus that a reload reopens: its units may still owe replies."""
         if self._receiver.guards_order:
-            unit.distrust(possible)
+            self._receiver.units.update(old._receiver.units)
 
     async def transact(self, unit: Unit, request: Request, last_check: LastCheck = None) -> bytes:
         """Sends `request` at most once, and returns the reply's PDU. Raises ModbusError."""
@@ -127,10 +138,32 @@ class Channel:
             if (probe := unit.probe_before(request)) is None:
                 return
             if attempt < _MAX_PROBES:
-                reply = await self._round_trip(unit, probe, True)
-                if _converter_gave_up(reply):
-                    raise NoResponse(f"exception {reply[1]:02X}: the converter does not reach the unit")
+                await self._probe(unit, probe, request)
         raise NoResponse("its replies are out of step with the requests")
+
+    async def _probe(self, unit: Unit, probe: Request, request: Request) -> None:
+        try:
+            reply = await self._round_trip(unit, probe, True)
+        except Timeout:
+            if probe in unit.reads or not unit.reads:
+                raise
+            await self._settle_by_silence(unit, probe, unit.reads[0] if request.is_write else request)
+            return
+        if _converter_gave_up(reply):
+            raise NoResponse(f"exception {reply[1]:02X}: the converter does not reach the unit")
+
+    async def _settle_by_silence(self, unit: Unit, ignored: Request, own: Request) -> None:
+        """For a unit that ignores what it should refuse: it answers its own read, then says no more."""
+        await self._round_trip(unit, own, True)
+        credits = unit.credits
+        try:
+            await self._round_trip(unit, ignored, True)
+        except Timeout:
+            if unit.credits != credits:
+                raise
+            if not unit.take_silence_as_proof():
+                cause = "it ignores the reads that would rule out a late reply"
+                raise NoResponse(f"{cause}; see `ignores_bad_reads` in the configuration page") from None
 
     async def _wait_for_silence(self) -> None:
         await self.open()

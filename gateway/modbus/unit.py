@@ -17,23 +17,41 @@ _TABLES: tuple[Table, ...] = ("holding", "input", "coil", "discrete")
 _ROTATION = 3
 
 
+def _lookalikes(distinct: set[Request]) -> list[Request]:
+    """One request for each shape of reply that several share."""
+    shapes = Counter(request.shape for request in distinct)
+    return list({request.shape: request for request in distinct if shapes[request.shape] > 1}.values())
+
+
 class Unit:
     def __init__(self, id: int, timeout: float, reads: Sequence[Request] = ()) -> None:
         """`reads` are requests that the unit should be able to answer, the best probes first."""
         self.id, self.timeout = id, timeout
         self.answers = 0
-        self._reads = reads
+        self.ignores_bad_reads = False  # stated by the user: silence after a probe may count as proof
+        self.credits = 0
+        self.reads = reads
+        self._possible: set[Request] = set()
         self._unanswered: list[Request] = []
         self._inherited = 0  # how many of the first of them a previous run may have sent
         self._probes_sent = 0
         self._doubts_exceptions = False
 
-    def distrust(self, possible: Iterable[Request]) -> None:
-        """A previous run may have left any of these unanswered. That matters where two look alike."""
-        distinct = set(possible)
-        lookalikes = Counter(request.shape for request in distinct)
-        self._unanswered = list({r.shape: r for r in distinct if lookalikes[r.shape] > 1}.values())
+    def expect_only(self, possible: Iterable[Request]) -> None:
+        """Every read whose reply will be used."""
+        self._possible = set(possible)
+
+    def distrust(self) -> None:
+        """A previous run may have left any of those unanswered. That matters where two look alike."""
+        self._unanswered = _lookalikes(self._possible)
         self._inherited = len(self._unanswered)
+
+    def take_silence_as_proof(self) -> bool:
+        """For a unit that answers no probe. Unasked, only where no reply could pass for another read's."""
+        if not self.ignores_bad_reads and _lookalikes({*self._possible, *self._unanswered}):
+            return False
+        self._unanswered, self._inherited, self._doubts_exceptions = [], 0, False
+        return True
 
     def sent(self, request: Request) -> None:
         # Past the limit, one more copy of a probe to a dead unit adds nothing.
@@ -49,6 +67,7 @@ class Unit:
             refused = index >= self._inherited and request.refused_by(pdu)
             if refused or request.accepts(pdu):
                 del self._unanswered[: index + 1]
+                self.credits += 1
                 self._inherited = max(0, self._inherited - index - 1)
                 self._doubts_exceptions = bool(self._unanswered) and (refused or self._doubts_exceptions)
                 return True
@@ -67,26 +86,26 @@ class Unit:
 
     def probe(self, request: Request, to_clear: Sequence[Request] = ()) -> Request:
         shapes = {request.shape, *(old.shape for old in to_clear)}
-        choices = [read for read in self._reads if read.shape not in shapes][:_ROTATION]
+        choices = [read for read in self.reads if read.shape not in shapes][:_ROTATION]
         if not choices or self._doubts_exceptions:
             # Even a refusal proves the point, if its function code is not one that is awaited.
             functions = {old.function for old in to_clear}
             strangers = self._strangers(request)
             choices += [read for read in strangers if read.function not in functions][:1]
             choices += [read for read in strangers if read.shape not in shapes][: max(0, 2 - len(choices))]
-            choices = choices or [read for read in (*self._reads, *strangers) if read.shape != request.shape]
+            choices = choices or [read for read in (*self.reads, *strangers) if read.shape != request.shape]
         self._probes_sent += 1
         return choices[(self._probes_sent - 1) % len(choices)]
 
     def _confusable(self, old: Request, request: Request) -> bool:
         if request.is_write:
             # A unit that is still working through a queue would carry the write out late.
-            return bool(self._reads) or old.function == request.function
+            return bool(self.reads) or old.function == request.function
         return old.shape == request.shape or (self._doubts_exceptions and old.function == request.function)
 
     def _strangers(self, request: Request) -> list[Request]:
         """Reads that the unit may well refuse: the last resort, for one with a single register."""
-        known = self._reads[0] if self._reads else request
+        known = self.reads[0] if self.reads else request
         address = min(int.from_bytes(known.pdu[1:3]), 0xFFFE)
         return [requests.read(table, address, count) for count in (1, 2) for table in _TABLES[:2]] + [
             requests.read(table, address, 1) for table in _TABLES[2:]

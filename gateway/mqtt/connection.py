@@ -5,7 +5,7 @@ import math
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 from urllib.parse import urlsplit
 
@@ -100,16 +100,38 @@ def _cause(error: BaseException | None) -> str:
     return str(root or "") or "it closed the connection"
 
 
+@dataclass(slots=True)
+class Quirks:
+    """What ended earlier connections, and would end every later one in the same way."""
+
+    max_payload: float = math.inf
+    skips_retained_commands: bool = False
+
+
 class Connection:
     def __init__(self, client: AsyncClient, is_v5: bool) -> None:
         self._client, self.is_v5 = client, is_v5
         self._lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self.said_goodbye = False  # what the will would say has been published
+        self._largest_sent = 0
+        self.quirks = Quirks()
         client.on_disconnect = self._on_disconnect
 
     def _on_disconnect(self, error: BaseException | None) -> None:
+        self._learn_from(error)
         if not self._lost.done():
             self._lost.set_result(_cause(error))
+
+    def _learn_from(self, error: BaseException | None) -> None:
+        # mosquitto answers a payload over its limit with a code that the client takes for a broken packet.
+        if getattr(error, "reason_code", None) == 0x95 or "reason code 0x95" in str(error):
+            self.quirks.max_payload = min(self.quirks.max_payload, self._largest_sent - 1)
+        elif "response_topic" in str(error):
+            self.quirks.skips_retained_commands = True
+
+    def _failure(self, error: Exception) -> BrokerError:
+        self._learn_from(error)
+        return BrokerError(_cause(error))
 
     async def until_lost(self) -> None:
         """Ends only by raising BrokerError."""
@@ -119,6 +141,10 @@ class Connection:
         self, topic: str, payload: bytes, qos: int = 0, retain: bool = False, correlation: bytes | None = None
     ) -> Receipt:
         """Never waits. Raises Congested (also once the connection is lost) or Refused."""
+        if len(payload) > self._largest_sent:
+            if len(payload) > self.quirks.max_payload:
+                raise Refused("the message is too large", for_good=True)
+            self._largest_sent = len(payload)
         try:
             properties = Properties({"correlation_data": correlation}) if correlation else None
             return self._client.publish_nowait(topic, payload, qos=qos, retain=retain, properties=properties)
@@ -135,28 +161,32 @@ class Connection:
         except errors.PublishRejectedError as error:
             raise Refused(_cause(error)) from None
         except (errors.MQTTError, OSError) as error:
-            raise BrokerError(_cause(error)) from None
+            raise self._failure(error) from None
 
     async def barrier(self) -> None:
         """Returns once the broker has read all that was sent before, QoS 0 too. Raises BrokerError."""
         try:
             await self._client.unsubscribe("barrier")
         except (errors.MQTTError, OSError) as error:
-            raise BrokerError(_cause(error)) from None
+            raise self._failure(error) from None
 
     async def subscribe(self, filters: Iterable[str]) -> list[str]:
         """Returns the filters that were refused. Raises BrokerError."""
         wanted = list(filters)
         # Only with retain_as_published does a command that is retained while we listen show as such.
         options = SubscribeOptions(QoS.AT_LEAST_ONCE, retain_as_published=self.is_v5)
+        # States that we need, such as a host's, are asked for by name. Commands come through wildcards.
+        blind = replace(options, retain_handling=2) if self.quirks.skips_retained_commands else options
         try:
-            await self._client.subscribe([(topic, options) for topic in wanted])
+            await self._client.subscribe(
+                [(topic, blind if {"+", "#"} & set(topic) else options) for topic in wanted]
+            )
         except errors.SubscribeError as error:
             return [
                 topic for topic, code in zip(wanted, error.result.reason_codes, strict=True) if code >= 0x80
             ]
         except (errors.MQTTError, OSError) as error:
-            raise BrokerError(_cause(error)) from None
+            raise self._failure(error) from None
         return []
 
 

@@ -23,10 +23,10 @@ def free_port(preferred: int = 0) -> int:
 @asynccontextmanager
 async def embedded_broker(preferred_port: int = 1883) -> AsyncIterator[int]:
     """Yields its port, which is another if the preferred one is taken. It speaks MQTT 3.1.1 only."""
-    from amqtt.broker import Broker
+    from gateway.mqtt.local_broker import LocalBroker
 
     port = free_port(preferred_port)
-    broker = Broker(
+    broker = LocalBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

@@ -14,6 +14,10 @@ from gateway.mqtt.topics import Topics
 from gateway.points.json_text import dumps
 
 _REMEMBERED = 1000
+_MAX_LEVELS = 32
+_CLEARING = Refusal(
+    "retained", "under MQTT 3.1.1 this may only clear a retained command; send it again to run it"
+)
 _RETAINED = Refusal("retained", "a retained command is never executed; send it without the retain flag")
 _REDELIVERED = Refusal("redelivered", "the broker may have delivered this before; give commands an `id`")
 
@@ -24,7 +28,7 @@ class Inbox:
         self._door, self._topics, self._results = door, topics, results
         self._seen_retained: OrderedDict[str, None] = OrderedDict()
 
-    def receive(self, message: Incoming) -> None:
+    def receive(self, message: Incoming, *, flags_are_kept: bool) -> None:
         if (parsed := self._topics.parse_command(message.topic)) is None:
             return
         kind, device, target = parsed
@@ -33,10 +37,13 @@ class Inbox:
         )
         if message.expires_in is not None:
             command = replace(command, expires=time.time() + message.expires_in)
-        if not message.payload and message.topic in self._seen_retained:
-            # Someone is clearing a retained command. Under MQTT 3.1.1 that looks just like "run".
+        if not message.payload and message.topic in self._seen_retained and kind != "cancel":
             del self._seen_retained[message.topic]
-            return
+            if message.retained:
+                return  # someone is clearing a retained command
+            if not flags_are_kept:
+                self._door.refuse(command, _CLEARING)
+                return
         try:
             command, refusal = parse_payload(command, message.payload), None
         except Malformed as error:
@@ -59,12 +66,21 @@ class Inbox:
 
     def _reply(self, message: Incoming) -> Callable[[Result], None] | None:
         topic = message.response_topic
-        if not topic or self._topics.is_ours(topic) or topic.startswith(tuple(self.reserved_prefixes)):
+        if (
+            not topic
+            or topic.count("/") >= _MAX_LEVELS
+            or self._topics.is_ours(topic)
+            or topic.startswith(tuple(self.reserved_prefixes))
+        ):
             return None  # a sender must not make us publish where only the gateway may
 
         def reply(result: Result) -> None:
             self._results.send(
-                topic, dumps(result), expendable=is_expendable(result), correlation=message.correlation
+                topic,
+                dumps(result),
+                expendable=is_expendable(result),
+                correlation=message.correlation,
+                is_reply=True,
             )
 
         return reply

@@ -14,6 +14,7 @@ from gateway.mqtt.connection import (
     BrokerError,
     Connection,
     Incoming,
+    Quirks,
     Unreachable,
     Will,
     WrongVersion,
@@ -48,6 +49,7 @@ class BrokerLink:
         self.error = ""
         self._name, self._client_id = f"{name} {config.url}", client_id
         self._spoke_v5 = False
+        self._quirks = Quirks()
         self._flaps = 0
         self._causes_told: set[str] = set()
         self._throttle = Throttle(log)
@@ -119,6 +121,7 @@ class BrokerLink:
     def _report_connection(self, connection: Connection) -> None:
         self.connection, self.error = connection, ""
         self.connects += 1
+        connection.quirks = self._quirks
         self._spoke_v5 |= connection.is_v5
         self._causes_told.clear()
         if self._flaps < _FLAPS_TO_SUSPECT_A_TWIN:

@@ -34,6 +34,8 @@ class Outbox:
         self._delivery: Delivery | None = None
         self._cursor = 0  # the last id that was handed to the delivery
         self._behind = True  # the disk has to be read before anything newer is sent
+        self._retry_at = 0.0  # while the disk fails
+        self._skipped_the_disk = False
         self._work = asyncio.Event()
         self._once, self._throttle = Once(log), Throttle(log)
 
@@ -78,24 +80,42 @@ class Outbox:
         """The only task that touches the file, so that no message is ever between memory and disk unseen."""
         while True:
             self._work.clear()
-            try:
-                await self._remove_delivered()
-                if self._oldest_age() >= SPILL_AFTER:
-                    await self._spill()
-                if self._wants_more():
-                    await self._load()
-                    continue
-            except StorageError as error:
-                self._complain(error)
-                if self._wants_more():
-                    self._catch_up()
-                await asyncio.sleep(SPILL_AFTER)
+            if time.monotonic() >= self._retry_at:
+                await self._write()
+            if self._wants_more():
+                await self._read()
+                continue
+            if self._retry_at:
+                await asyncio.sleep(SPILL_AFTER / 10)
                 continue
             with suppress(TimeoutError):
                 async with asyncio.timeout(SPILL_AFTER - self._oldest_age() if self._memory else None):
                     await self._work.wait()
             if not self._behind and not self._to_remove:
                 await asyncio.sleep(SPILL_AFTER - self._oldest_age())  # a healthy link needs no attention
+
+    async def _write(self) -> None:
+        """A disk that takes no writes may still be read, and sending its backlog is what frees it."""
+        try:
+            await self._remove_delivered()
+            if self._oldest_age() >= SPILL_AFTER:
+                await self._spill()
+            if self._skipped_the_disk:
+                await self._file.last_id()
+                self._skipped_the_disk = False
+                self._rewind()
+            self._retry_at = 0.0
+        except StorageError as error:
+            self._complain(error)
+
+    async def _read(self) -> None:
+        try:
+            await self._load()
+        except StorageError as error:
+            self._complain(error)
+            self._skipped_the_disk = True
+            if self._delivery:
+                self._catch_up()
 
     async def close(self) -> None:
         """After `run` has ended."""
@@ -172,6 +192,7 @@ class Outbox:
         self._throttle.warn(cause, f"dropped the oldest telemetry ({self.dropped} so far): {cause}")
 
     def _complain(self, error: StorageError) -> None:
+        self._retry_at = time.monotonic() + SPILL_AFTER
         self._once.warn(
             "disk", f"cannot use {error}; live publishing goes on, but an outage will lose telemetry"
         )

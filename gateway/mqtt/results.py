@@ -20,6 +20,7 @@ class _Waiting(NamedTuple):
     topic: str
     payload: bytes
     correlation: bytes | None
+    is_reply: bool
 
 
 class Results:
@@ -36,7 +37,15 @@ class Results:
     def idle(self) -> bool:
         return not (self._waiting or self._in_flight)
 
-    def send(self, topic: str, payload: bytes, *, expendable: bool, correlation: bytes | None = None) -> None:
+    def send(
+        self,
+        topic: str,
+        payload: bytes,
+        *,
+        expendable: bool,
+        correlation: bytes | None = None,
+        is_reply: bool = False,
+    ) -> None:
         """Refusals and progress are expendable: they may take only half of the room."""
         if len(self._waiting) >= (MAX_WAITING // 2 if expendable else MAX_WAITING):
             self.dropped += 1
@@ -44,7 +53,7 @@ class Results:
                 "full", f"results pile up faster than they can be sent; {self.dropped} dropped"
             )
             return
-        self._waiting.append(_Waiting(topic, payload, correlation))
+        self._waiting.append(_Waiting(topic, payload, correlation, is_reply))
         self._pump()
         self._work.set()
 
@@ -68,7 +77,8 @@ class Results:
                     await self._work.wait()
         finally:
             self._connection = None
-            self._waiting.extendleft(result for result, _ in reversed(self._in_flight))
+            # A sender's own response topic may be what made the broker hang up, so it is not tried again.
+            self._waiting.extendleft(result for result, _ in reversed(self._in_flight) if not result.is_reply)
             self._in_flight.clear()
 
     def _pump(self) -> None:

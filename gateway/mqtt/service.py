@@ -64,6 +64,9 @@ class MqttService(Observer):
 
     def on_devices(self, devices: Mapping[str, Device]) -> None:
         added = [device for name, device in devices.items() if self._devices.get(name) is not device]
+        for device in added:
+            if device.name in self._devices:
+                self._set_availability(device.name, False)  # its topics still show what it was before
         self._devices = dict(devices)
         self._unheard = {name for name, device in devices.items() if device.online is None}
         self._points.set_devices(devices if self._wants_points else {})
@@ -175,7 +178,9 @@ class MqttService(Observer):
 
     def _on_message(self, message: Incoming) -> None:
         try:
-            self.inbox.receive(message)
+            self.inbox.receive(
+                message, flags_are_kept=bool(self.link.connection and self.link.connection.is_v5)
+            )
             for topic_filter, handler in self._handlers.items():
                 if matches(topic_filter, message.topic):
                     handler(message)

@@ -29,8 +29,11 @@ class Correction:
                 raise Unfit("degenerate", f"two pairs have the same measured value, {shown(measured)}")
             if actual == next_actual:
                 raise Unfit("degenerate", f"two pairs have the same actual value, {shown(actual)}")
-        if len({a[1] < b[1] for a, b in pairwise(self.pairs)}) > 1:
-            raise Unfit("degenerate", "the actual values rise and fall; check that no pair is swapped")
+        if any(a[1] > b[1] for a, b in pairwise(self.pairs)):
+            raise Unfit(
+                "degenerate",
+                "the actual values fall as the measured ones rise; check that no pair is swapped",
+            )
         self._measured = [measured for measured, _ in self.pairs]
         self._decimals = max(decimals_of(actual) for _, actual in self.pairs)
 
@@ -42,5 +45,5 @@ class Correction:
         (x0, y0), (x1, y1) = self.pairs[upper - 1], self.pairs[upper]
         slope = (y1 - y0) / (x1 - x0)
         # Enough decimals to keep the reading's resolution, however much the slope shrinks it.
-        decimals = max(self._decimals, decimals_of(number) + len(str(int(1 / abs(slope))))) + _EXTRA_DECIMALS
+        decimals = max(self._decimals, decimals_of(number) + len(str(int(1 / slope)))) + _EXTRA_DECIMALS
         return from_fraction(round(y0 + (number - x0) * slope, decimals), whole=False)

@@ -10,7 +10,6 @@ from typing import Any
 from gateway.config.load import DeviceSpec
 from gateway.logs import Throttle
 from gateway.points.correction import Correction
-from gateway.points.point import Point
 from gateway.points.values import NotGood, Quality, Value
 from gateway.polling.counters import CounterGuard
 from gateway.polling.events import Events, Reading
@@ -19,7 +18,10 @@ from gateway.polling.sample import Sample
 
 log = logging.getLogger(__name__)
 
-_STALE_CORRECTION = "its definition changed since it was corrected; correct it again or run correction_clear"
+STALE_CORRECTION = (
+    "its definition changed since it was corrected; correct it again, or run correction_clear "
+    "(which needs it to be a read-only number)"
+)
 
 
 class Device:
@@ -92,10 +94,8 @@ class Device:
         self._events.emit("on_availability", self)
 
     @contextmanager
-    def writing(self, points: Iterable[Point]) -> Iterator[None]:
-        """Polls leave these registers out meanwhile, so that an old value cannot follow the new one."""
-        written = list(points)
-        names = [name for name, point in self.model.points.items() if any(map(point.overlaps, written))]
+    def writing(self, names: Collection[str]) -> Iterator[None]:
+        """Polls leave these points out meanwhile, so that an old value cannot follow the new one."""
         self._overtaken.update(dict.fromkeys(names, math.inf))
         self._writing += 1
         try:
@@ -145,7 +145,7 @@ class Device:
                 correction = self.corrections[name]
                 values[name] = correction.apply(value) if correction else None
                 if correction is None:
-                    faults[name] = NotGood(Quality.INVALID, _STALE_CORRECTION)
+                    faults[name] = NotGood(Quality.INVALID, STALE_CORRECTION)
         quality = {name: fault.quality for name, fault in faults.items()}
         for marked in self._marks.values():
             quality.update((name, Quality.CALIBRATING) for name in marked if values.get(name) is not None)

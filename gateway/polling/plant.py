@@ -46,12 +46,15 @@ class Plant:
         for device in self.outdated_by(site):
             self.scheduler(device).remove(device.name)
             del self.devices[device.name]
+        earlier = {bus.channel.bus.address: bus.channel for bus in self.buses.values()}
         await self._stop(
             [name for name, bus in self.buses.items() if site.buses.get(name) != bus.channel.bus]
         )
         for name, bus in site.buses.items():
             if name not in self.buses:
                 self.buses[name] = Scheduler(Channel(name, bus))
+                if bus.address in earlier:
+                    self.buses[name].channel.succeed(earlier[bus.address])
                 if self.tracers:
                     self.buses[name].channel.tracer = partial(self._trace, name)
                 self._tasks[name] = self._spawn(f"bus {name}", self.buses[name].run())

@@ -6,7 +6,6 @@ from gateway.config.load import DeviceSpec
 from gateway.modbus.channel import Channel
 from gateway.modbus.request import Request
 from gateway.modbus.timing import Timing
-from gateway.modbus.unit import Unit
 from gateway.polling import plan
 from gateway.polling.holes import Holes
 from gateway.polling.plan import Plan, Points
@@ -19,12 +18,12 @@ class Reader:
         self.is_broadcast = channel.bus.is_broadcast(spec.config.unit_id)
         self._request_cost = Timing.of(channel.bus).request_cost
         shape = spec.model, spec.config.interval, self._request_cost
-        self.unit = Unit(spec.config.unit_id, spec.config.timeout or channel.bus.timeout, plan.probes(*shape))
         self._known = plan.known_reads(*shape)
+        timeout = spec.config.timeout or channel.bus.timeout
+        self.unit = channel.unit(spec.config.unit_id, timeout, plan.probes(*shape), self._known)
+        self.unit.ignores_bad_reads = spec.model.limits.ignores_bad_reads
         self._answered: tuple[Request | None, Request | None] = None, None
         self._turn = 0
-        channel.attach(self.unit)
-        channel.distrust(self.unit, self._known)
 
     def plan(self, points: Points) -> Plan:
         return plan.make_plan(self.spec.model, points, self._request_cost, self.holes.cuts)

@@ -126,9 +126,13 @@ class Scheduler:
         station, ticket = poll.station, poll.ticket
         if poll.sweep is None and poll.interval and poll.slot <= now:
             self.channel.stats.lateness.observe(now - poll.slot)
+        if poll.sweep is None and not poll.is_needed:
+            poll.repeat, poll.started = False, now
+            self._reschedule(poll)
+            return
         sweep = poll.sweep or poll.begin(now)
         try:
-            if not station.is_polled:
+            if not poll.points:
                 await self.channel.open()  # all that can be known of a device that is only written to
             sample = await sweep.step(self._give_way)
         except _Overtaken:

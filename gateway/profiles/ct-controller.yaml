@@ -2,8 +2,8 @@ version: 1
 description: CT controller
 serial: {baud: 9600, parity: none}
 info: {firmware: version}
-# The one version that the manual shows. A text such as "V1.0" could be any device's.
-identify: [version == 'V01']
+# The two versions that the manual shows. A text such as "V1.0" could be any device's.
+identify: [version == 'V01' or version == 'V10']
 
 functions: [3, 6]
 

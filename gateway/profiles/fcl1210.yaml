@@ -19,7 +19,7 @@ exceptions:
 
 notes:
   - Unit 255 reaches whichever sensor is on the line. Use it only when there is just one.
-  - "The float view of the measurements is off. Turn a point on with `enabled: true` in the site config."
+  - "The float view is off: `chlorine_float`, `hypochlorous_acid_float`, `electrode_signal_float` and `temperature_float`. Turn one on with `enabled: true` in the site config."
   - Calibrate the slope first, then the zero. A new slope clears the zero.
 unconfirmed:
   - The slope has one decimal, as its stated range of 300 to 3000 for 30.0 to 300.0 % implies (`slope`, key `scale`).

@@ -1,7 +1,6 @@
 version: 1
 description: Infrared pyrometer
 manufacturer: HIKMICRO
-serial: {baud: 9600, parity: none}
 # It has no identity register, so it is known by its range and its emissivity.
 identify: [range_low < range_high, 0.1 <= emissivity <= 1.1, 1 <= response_time <= 10000]
 
@@ -19,7 +18,8 @@ exceptions:
   0x0E: {code: restart_needed, message: the pyrometer needs a restart, action: accepted}
 
 notes:
-  - It speaks RTU and Modbus TCP.
+  - It speaks RTU and Modbus TCP. Its factory line settings are not in the manual.
+  - An output calibration's `before` shows the output that was selected then. This output's is in the result's `value`.
   - Exception 06 (busy) can be permanent, as for an address that is written while DHCP is on. The bus's `retries` bounds the tries.
   - A write that needs a restart ends `ok` with the warning `restart_needed`, and with the value that was read back.
 unconfirmed:
@@ -28,7 +28,6 @@ unconfirmed:
   - "`compensation_bias` and `dac_bias` are two's complement, though they are listed as unsigned (key `type`)."
   - "`peak_hold_duration` has no stated unit (key `unit`)."
   - The DAC registers show the output that `dac_channel` selects, and the procedures select it first (key `steps`).
-  - The factory line settings are not in the manual.
 
 points:
   temperature: {table: input, address: 0x0230, type: uint32, scale: 0.001, unit: °C}
@@ -206,7 +205,9 @@ procedures:
       actual: *milliamps
     report: &dac_state [dac_channel, dac_enabled, dac_mode, dac_gain, dac_bias]
     steps:
-      - write: {dac_channel: output, dac_mode: one_point, dac_measured_1: measured, dac_actual_1: actual}
+      - &select {write: {dac_channel: output}}
+      - &note {set: {gain_before: dac_gain, bias_before: dac_bias}}
+      - write: {dac_mode: one_point, dac_measured_1: measured, dac_actual_1: actual}
       - &calculate_dac {write: {dac_calculate: 1, dac_enabled: true}, progress: Calculating}
   calibrate_output_two_point:
     description: Corrects an analog output by two pairs of currents.
@@ -218,8 +219,9 @@ procedures:
     requires: [*distinct]
     report: *dac_state
     steps:
+      - *select
+      - *note
       - write:
-          dac_channel: output
           dac_mode: two_point
           dac_measured_1: measured_1
           dac_actual_1: actual_1
@@ -237,7 +239,9 @@ procedures:
       bias: {min: -1, max: 1, step: 0.001, unit: mA}
     report: *dac_state
     steps:
-      - write: {dac_channel: output, dac_mode: direct, dac_gain: gain, dac_bias: bias}
+      - *select
+      - *note
+      - write: {dac_mode: direct, dac_gain: gain, dac_bias: bias}
       - write: {dac_enabled: true}
 
   apply_preset:

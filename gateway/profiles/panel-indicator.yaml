@@ -17,7 +17,7 @@ exceptions:
 notes:
   - A scaled write uses the meter's `decimal_places` as read just before, in case it was changed at the panel.
   - "The meter does not tell its unit. Give it in the site config, as in `points: {pv: {unit: °C}}`."
-  - The two analog output registers are marked as unused, so they are off.
+  - "`analog_output_1` and `analog_output_2` are marked as unused in the manual, so they are off."
 unconfirmed:
   - "`decimal_places` also scales `scale_high`, `scale_low`, `alarm_deadband`, `output_high` and `output_low` (key `scale`)."
   - Bits 0 to 3 of `alarm_state` are alarms 1 to 4 (key `bit`).

@@ -31,7 +31,8 @@ DELETE FROM entries WHERE (status = 'rejected') = :rejected AND number <= (
 """
 _SELECT = """
 SELECT * FROM entries WHERE (:device IS NULL OR device = :device) AND (:kind IS NULL OR kind = :kind)
-    AND (:status IS NULL OR status = :status) AND time >= :since ORDER BY number DESC LIMIT :limit
+    AND (:status IS NULL OR status = :status) AND time >= :since AND (NOT :with_id OR id != 'null')
+    AND (:rejected IS NULL OR (status = 'rejected') = :rejected) ORDER BY number DESC LIMIT :limit
 """
 # A commit survives kill -9 without waiting for the disk, which would delay the write that it records.
 _SETTINGS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 200"
@@ -118,10 +119,13 @@ class AuditTrail:
         kind: str | None = None,
         status: str | None = None,
         since: float = 0.0,
+        with_id: bool = False,
+        rejected: bool | None = None,
         limit: int | None = None,
     ) -> list[Entry]:
         """The latest `limit` entries that match, oldest first."""
         wanted = {"device": device, "kind": kind, "status": status, "since": since, "limit": limit or -1}
+        wanted |= {"with_id": with_id, "rejected": rejected}
         if not await self._database.exists():
             return []
         return await self._database.run(lambda db: [_entry(row) for row in db.execute(_SELECT, wanted)][::-1])

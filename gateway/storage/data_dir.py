@@ -57,7 +57,7 @@ def _lock(path: Path) -> int | None:
         os.close(descriptor)
         raise UnusableData(
             f"another gateway is using the data directory {path}. Send commands to it over MQTT, "
-            "stop it, or give this one its own `data_dir`"
+            "or stop it. Only a gateway for other buses may run beside it, with its own `data_dir`"
         ) from None
     except OSError as error:
         log.warning(

@@ -28,6 +28,7 @@ class Database:
     def __init__(self, path: Path, schema: str, *, settings: str = "", expendable: bool = True) -> None:
         """An expendable file that turns out corrupt is set aside, and a new one is begun."""
         self.path = path
+        self.was_set_aside = False
         self._schema, self._settings, self._expendable = schema, settings, expendable
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.stem)
         self._connection: sqlite3.Connection | None = None
@@ -94,4 +95,5 @@ class Database:
                     part.rename(aside + suffix)
         except OSError as error:
             raise StorageError(f"{self.path} is corrupt and cannot be moved: {error.strerror}") from None
+        self.was_set_aside = True
         log.error("%s is corrupt; it is set aside as %s, and a new one is begun", self.path, aside)

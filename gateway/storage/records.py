@@ -16,7 +16,7 @@ _SCHEMA = "CREATE TABLE records (section TEXT, key TEXT, value TEXT NOT NULL, PR
 class Records:
     def __init__(self, path: Path, *, expendable: bool) -> None:
         self._database = Database(path, _SCHEMA, expendable=expendable)
-        self._expendable = expendable
+        self._expendable, self._was_unreadable = expendable, False
         self._sections: dict[str, dict[str, Any]] = defaultdict(dict)
 
     async def load(self) -> None:
@@ -27,8 +27,13 @@ class Records:
             for section, key, value in rows:
                 self._sections[section][key] = loads(value)
         except (StorageError, ValueError) as error:
+            self._was_unreadable = True
             if not self._expendable:
                 raise UnusableData(f"cannot read {self._database.path} ({error})") from None
+
+    @property
+    def was_lost(self) -> bool:
+        return self._database.was_set_aside or self._was_unreadable
 
     def section(self, section: str) -> Mapping[str, Any]:
         return self._sections[section]

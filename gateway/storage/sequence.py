@@ -5,6 +5,7 @@ A block of numbers is reserved ahead. A clean stop gives back the unused ones; a
 
 import asyncio
 import logging
+import time
 from collections.abc import Iterable
 
 from gateway.logs import Once
@@ -34,8 +35,10 @@ class Sequences:
 
     async def reserve(self, devices: Iterable[str]) -> None:
         """Before a device's first message."""
+        # With the record gone, the clock gives a number above any that was used.
+        start = time.time_ns() // 1_000_000 if self._records.was_lost else 0
         for device in devices:
-            self._last.setdefault(device, self._records.section("seq").get(device, 0))
+            self._last.setdefault(device, self._records.section("seq").get(device, start))
             self._renew_at.setdefault(device, 0)
         self._running_low.clear()
         last = dict(self._last)

@@ -60,14 +60,15 @@ async def test_write_and_call_leave_a_trail(pool):
     ]
 
 
-async def test_ctrl_c_cancels_a_call(pool):
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGHUP])
+async def test_ctrl_c_or_a_hang_up_cancels_a_call(pool, how):
     sensor, _, config = pool
     sensor.calibration_time = 600
     process = await asyncio.create_subprocess_exec(
         GATEWAY, "call", config, "pool", "calibrate_slope", "standard=5", "--json", stdout=subprocess.PIPE
     )
     await until(lambda: sensor.writes)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(how)
     assert json.loads((await process.communicate())[0])["status"] == "cancelled"
     assert process.returncode == 1
 
@@ -84,10 +85,12 @@ async def test_ctrl_c_cancels_a_call(pool):
         ("call {} pool calibrate_slope 5", "NAME=VALUE"),
         ("run {}.absent", "cannot read it"),
         ("check {}/..", "cannot read it"),
+        ("check " + "x" * 300, "cannot read it"),
+        ("audit {} poool", "did you mean pool?"),
         ("profiles fcl", "no built-in profile"),
         ("health", "GATEWAY_HEALTH_SOCKET"),
     ],
-    ids=ascii,
+    ids=lambda value: ascii(value)[:40],
 )
 async def test_a_users_mistake_exits_2_with_its_cause(pool, arguments, cause):
     sensor, _, config = pool
@@ -171,3 +174,16 @@ async def test_the_demo_shows_live_values_and_its_write_command_works(tmp_path):
     finally:
         demo.kill()
     assert not re.search("Traceback|error", output.read_text())
+
+
+async def test_a_call_cleans_up_though_nobody_reads_its_progress(bare_rig):
+    pyrometer = create("hikmicro-pyrometer")
+    _, _, bus = await bare_rig.tcp({1: pyrometer})
+    config = bare_rig.save(bare_rig.config(bus, {"d": {"profile": "hikmicro-pyrometer"}}))
+    call = subprocess.Popen(
+        [GATEWAY, "call", config, "d", "simulate_output", "value=12", "seconds=0.5"], stderr=subprocess.PIPE
+    )
+    await until(lambda: pyrometer.holding[0x241])
+    call.stderr.close()
+    await until(lambda: call.poll() is not None)
+    assert pyrometer.holding[0x241] == 0

@@ -134,6 +134,8 @@ devices:
         ("{address: 1, plc_address: 40001}", "exactly one of `address`"),
         ("{plc_address: 40000}", "not a PLC address"),
         ("{plc_address: 30001, table: holding}", "means the input table"),
+        ("{address: 0, type: float}", "did you mean float32?"),
+        ("{register: 0}", "did you mean address?"),
         ("{address: 1.5}", "whole number"),
         ("{address: 0, scale: 0,1}", "write a decimal point"),
         ("{address: 0, scale: '1,000'}", "could be 1.000 or 1000"),
@@ -274,3 +276,9 @@ devices:
 )  # fmt: skip
 def test_plc_addresses(plc, place):
     assert plc_address(plc) == place
+
+
+def test_overriding_the_address_keeps_the_table(load, tmp_path):
+    (tmp_path / "mine.yaml").write_text("points: {p: {plc_address: 30001}}")
+    point = load(with_point("{address: 5}", "    profile: mine.yaml\n")).devices["d"].model.points["p"]
+    assert (point.table, point.address) == ("input", 5)

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from gateway.simulator import RegisterBank, create
@@ -140,11 +142,25 @@ async def test_the_marks_outlast_a_clean_restart_and_a_reload(rig, how):
     await rig.mqtt.sees("modbus/pool/points/chlorine", "5.0")
 
 
-async def test_a_hold_keeps_the_marks_after_a_success(rig):
-    await start(rig, {"procedures": {"calibrate_slope": {"hold": "1h"}}})
+async def test_a_hold_keeps_the_marks_after_a_success_and_a_restart(rig):
+    *_, service = await start(rig, {"procedures": {"calibrate_slope": {"hold": "1h"}}})
     assert (await rig.mqtt.run("pool", "calibrate_slope", standard=5))["status"] == "ok"
     for _ in range(3):
         assert is_calibrating(await rig.mqtt.next(TELEMETRY, lambda message: "chlorine" in message["values"]))
+
+    await service.kill()
+    read = await cli("read", service.config_path, "pool", "chlorine", "--json")
+    assert is_calibrating(json.loads(read.stdout))
+    service.start()
+    assert is_calibrating(await rig.mqtt.first(TELEMETRY, lambda message: message["seq"] > 1000))
+
+
+async def test_a_calibration_warns_of_a_correction_that_is_still_on(rig):
+    await start(rig)
+    await rig.mqtt.run("pool", "correction_offset", point="chlorine", actual=6)
+    assert (await rig.mqtt.run("pool", "calibrate_slope", standard=5))["warning"][
+        "code"
+    ] == "correction_active"
 
 
 async def test_a_wait_times_out(rig):

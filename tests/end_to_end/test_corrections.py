@@ -4,6 +4,8 @@ import csv
 import io
 import json
 
+import pytest
+
 from gateway.simulator import RegisterBank
 from tests.support.command import cli
 
@@ -139,3 +141,19 @@ async def test_the_audit_trail_lists_and_exports_everything(rig):
         )
     )
     assert [row["arguments"] for row in rows[:2]] == ["-1", '\'=1,"2"']
+
+
+@pytest.mark.parametrize(
+    ("device", "warning"),
+    [
+        ({"d": {"points": POINTS, "unit_id": 2}}, "its definition changed"),
+        ({"d": {"points": {"level": POINTS["level"] | {"writable": True}}}}, "its definition changed"),
+        ({"renamed": {"points": POINTS}}, "the correction of d.level is not applied"),
+    ],
+)
+async def test_a_correction_neither_moves_nor_vanishes_silently(rig, device, warning):
+    _, _, bus = await rig.tcp({unit: RegisterBank(holding=dict.fromkeys(range(6), 0)) for unit in (1, 2)})
+    service = await rig.gateway(bus, {"d": {"points": POINTS}})
+    await correct(rig, "offset", actual=11)
+    service.reload(rig.config(bus, device))
+    await service.logs(warning)

@@ -207,3 +207,61 @@ async def test_a_busy_device_is_asked_again_a_few_times(rig, busy, status, sent)
     line.faults.add("exception", count=busy)
     assert (await rig.mqtt.write("d", "p", 2))["status"] == status
     assert sum(frame[1] == 6 for frame in line.requests) == sent
+
+
+def ignoring_bad_reads(registers):
+    bank = RegisterBank(holding=registers)
+    answer = bank.handle
+    bank.handle = lambda pdu: None if (reply := answer(pdu))[0] & 0x80 else reply
+    return bank
+
+
+async def test_a_single_register_that_ignores_bad_reads_gets_back_in_step(rig):
+    bank = ignoring_bad_reads({0: 1})
+    line, _, bus = await rig.serial({1: bank})
+    await rig.gateway(bus, {"d": {"points": {"p": {"address": 0}}}})
+    line.faults.add("bad_crc", count=1)
+    await until(lambda: line.faults.injected["bad_crc"])
+    bank.holding[0] = 2
+    await rig.mqtt.sees("modbus/d/points/p", "2")
+
+
+async def test_lookalike_registers_that_ignore_bad_reads_need_the_users_word(rig):
+    _, _, bus = await rig.serial({1: ignoring_bad_reads({0: 1, 5: 2})})
+    device = {"points": {"p": {"address": 0}, "q": {"address": 5}}}
+    service = await rig.gateway(bus | {"retries": 0}, {"d": device})
+    await service.logs("`ignores_bad_reads`")
+    service.reload(rig.config(bus, {"d": device | {"ignores_bad_reads": True}}))
+    await rig.mqtt.first(TELEMETRY, lambda message: message["values"] == {"p": 1, "q": 2})
+
+
+async def test_a_stream_of_writes_does_not_freeze_the_registers_other_points(rig):
+    bank = RegisterBank(holding={0: 0})
+    _, _, bus = await rig.serial({1: bank})
+    points = {"pump": {"address": 0, "bit": 0, "writable": True}, "alarm": {"address": 0, "bit": 3}}
+    await rig.gateway(bus, {"d": {"points": points, "interval": "1h"}})
+    bank.holding[0] = 8
+    await rig.mqtt.write("d", "pump", True)
+    await rig.mqtt.sees("modbus/d/points/alarm", "true")
+
+
+async def test_an_identity_that_could_not_be_read_is_tried_again_and_then_left_alone(rig):
+    line, _, bus = await rig.tcp({1: RegisterBank(holding={0: 1, 9: 7})})
+    line.faults.add("holes", addresses=[9], code=4)
+    points = {"p": {"address": 0}, "serial": {"address": 9, "category": "identity"}}
+    await rig.gateway(bus, {"d": {"points": points, "settings_interval": "100ms"}})
+    await rig.mqtt.sees("modbus/d/points/serial", "None")
+    line.faults.clear()
+    await rig.mqtt.sees("modbus/d/points/serial", "7")
+    tries = reads(line).count((9, 1))
+    await rig.mqtt.first(TELEMETRY, skip=len(rig.mqtt.json(TELEMETRY)) + 5)
+    assert reads(line).count((9, 1)) == tries
+
+
+async def test_a_device_that_is_only_written_to_follows_its_link(rig):
+    _, port, bus = await rig.serial({})
+    await rig.gateway(bus, {"d": {"points": {"p": {"address": 0, "writable": True, "write_only": True}}}})
+    port.unplug()
+    await rig.mqtt.sees("modbus/d/availability", "offline")
+    port.replug()
+    await rig.mqtt.sees("modbus/d/availability", "online")

@@ -7,6 +7,8 @@ from datetime import datetime
 from itertools import pairwise
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from gateway.simulator import RegisterBank
 from tests.support.broker import needs_mosquitto
@@ -249,3 +251,50 @@ async def test_a_step_of_the_clock_does_not_move_the_schedule(rig):
     messages = await delivered(rig, meter)
     assert messages[-1]["ts"] < messages[0]["ts"]
     assert [message["seq"] for message in messages] == list(range(1, len(messages) + 1))
+
+
+async def test_a_backlog_is_still_delivered_when_the_disk_fills_up(rig):
+    meter, proxy, service = await start(rig)
+    await proxy.stop()
+    await meter.polled(60)
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (4000, resource.RLIM_INFINITY))
+    await service.logs("live publishing goes on")
+    await proxy.start()
+    await delivered(rig, meter)
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    wanted = set(range(1, meter.reads))
+    await until(lambda: wanted <= {message["seq"] for message in rig.mqtt.json(TELEMETRY)})
+
+
+async def test_seq_does_not_repeat_when_its_record_is_corrupt(rig):
+    meter, _, service = await start(rig)
+    await service.stop()
+    (rig.folder / "data/state.db").write_bytes(b"\xa5" * 8192)
+    service.start()
+    await meter.polled(5)
+    assert len(await delivered(rig, meter)) == len(
+        {message["values"]["p0"] for message in rig.mqtt.json(TELEMETRY)}
+    )
+
+
+@needs_mosquitto
+async def test_a_message_over_the_brokers_size_limit_does_not_block_the_rest(bare_rig):
+    rig = bare_rig
+    await rig.start_broker("allow_anonymous true\nmessage_size_limit 1000")
+    meter, _, service = await start(rig)
+    await service.logs("modbus/d/meta: the message is too large")
+    assert_whole_and_in_order(await delivered(rig, meter))
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("response_topic", "retain"), [("a/" * 250 + "b", False), ("reply/#", True)], ids=["deep", "wildcard"]
+)
+async def test_a_bad_response_topic_does_not_block_the_link(rig, response_topic, retain):
+    meter, *_ = await start(rig)
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ResponseTopic = response_topic
+    rig.mqtt.publish("modbus/d/points/p1/set", "1", properties=properties, retain=retain)
+    await meter.polled(100)
+    await delivered(rig, meter)
+    assert (await rig.mqtt.write("d", "p1", 5))["status"] == "ok"

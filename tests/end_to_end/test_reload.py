@@ -1,3 +1,5 @@
+import pytest
+
 from gateway.simulator import RegisterBank, create
 from tests.support.waiting import until
 
@@ -63,3 +65,21 @@ async def test_a_device_that_was_removed_while_the_gateway_was_stopped_is_cleare
     assert topics_of(rig.mqtt, "old")
     await rig.gateway(bus, {"new": P})
     await until(lambda: not topics_of(rig.mqtt, "old"))
+
+
+@pytest.mark.parametrize("change", [{}, {"retries": 3}])
+async def test_a_reply_that_is_late_across_a_reload_never_lands_under_the_new_point(rig, change):
+    line, _, bus = await rig.serial({1: RegisterBank(holding={0: 111, 5: 555})})
+    service = await rig.gateway(bus | {"timeout": "1s"}, {"d": P | {"interval": "2s"}})
+    line.faults.add("one_behind", count=1)
+    await until(lambda: line.faults.injected["one_behind"])
+    service.reload(rig.config(bus | {"timeout": "1s"} | change, {"d": {"points": {"q": {"address": 5}}}}))
+    await rig.mqtt.sees("modbus/d/points/q", "555")
+    assert "111" not in rig.mqtt.texts("modbus/d/points/q")
+
+
+async def test_a_changed_device_is_offline_until_it_is_read_again(rig):
+    _, _, bus = await rig.tcp({1: RegisterBank(holding={0: 1})})
+    service = await rig.gateway(bus, {"d": P})
+    service.reload(rig.config(bus | {"connect_delay": "1h"}, {"d": P}))
+    await rig.mqtt.sees("modbus/d/availability", "offline")

@@ -3,8 +3,10 @@
 import asyncio
 from datetime import UTC, datetime, timedelta
 
+from gateway.mqtt.embedded import embedded_broker
 from gateway.simulator import RegisterBank, create
 from tests.support.broker import needs_mosquitto
+from tests.support.subscriber import Subscriber
 from tests.support.waiting import until
 
 DEVICES = {"d": {"points": {"p": {"address": 0, "writable": True}, "q": {"address": 1}}}}
@@ -98,3 +100,42 @@ async def test_a_flood_is_answered_and_refused_and_polls_go_on(rig):
     polls = [message["ts"] for message in rig.mqtt.json("modbus/d/telemetry") if "q" in message["values"]]
     assert any(done[0] < ts < done[-1] for ts in polls)
     assert service.log.count("already waiting") == 1
+
+
+async def test_a_procedure_that_expires_before_its_first_write_is_rejected(rig):
+    bank = RegisterBank(holding={0: 0, 1: 0})
+    line, _, bus = await rig.serial({1: bank})
+    await rig.gateway(
+        bus | {"timeout": "3s"},
+        {"d": DEVICES["d"] | {"procedures": {"go": {"steps": [{"write": {"p": 1}}]}}}},
+    )
+    line.faults.add("late", count=1, seconds=2.5)
+    await until(lambda: line.faults.injected["late"])
+    expires = (datetime.now(UTC) + timedelta(seconds=1)).isoformat()
+    result = await rig.mqtt.command("modbus/d/procedures/go/run", {"expires": expires})
+    assert (result["status"], result["error"]["code"], bank.writes) == ("rejected", "expired", [])
+
+
+@needs_mosquitto
+async def test_an_empty_run_works_after_a_retained_one_was_rejected(rig):
+    _, _, bus = await rig.serial({1: create("fcl1210")})
+    await rig.gateway(bus, {"pool": {"profile": "fcl1210"}})
+    run = "modbus/pool/procedures/clear_calibration/run"
+    assert (await rig.mqtt.command(run, "{}", retain=True))["status"] == "rejected"
+    assert (await rig.mqtt.command(run, ""))["status"] == "ok"
+
+
+async def test_the_embedded_broker_keeps_topics_apart_and_lets_no_retained_command_run(bare_rig):
+    rig, bank = bare_rig, RegisterBank(holding={0: 1, 1: 2})
+    port = await rig.stack.enter_async_context(embedded_broker(0))
+    first = await Subscriber(port, v5=False).start()
+    rig.stack.push_async_callback(first.stop)
+    _, _, bus = await rig.tcp({1: bank})
+    rig.launch(rig.config(bus, DEVICES, {"url": f"mqtt://127.0.0.1:{port}", "version": "3.1.1"}))
+    await first.sees("modbus/gateway/availability", "online")
+    second = await Subscriber(port, "modbus/d/points/q", v5=False).start()
+    rig.stack.push_async_callback(second.stop)
+    await second.sees("modbus/d/points/q", "2")
+    assert list(second.latest) == ["modbus/d/points/q"]
+    assert (await first.command(SET, "5", retain=True))["error"]["code"] == "retained"
+    assert bank.writes == []

@@ -69,5 +69,6 @@ def test_no_reply_is_misplaced_and_the_unit_recovers(kind, seed):
 def test_a_reply_that_an_earlier_run_is_owed_is_not_trusted():
     bench = Bench(RICH)
     bench.queue.append((A, "the earlier run's"))
-    bench.unit.distrust([A, B])
+    bench.unit.expect_only([A, B])
+    bench.unit.distrust()
     assert bench.transact(B, lambda: (9, True))

@@ -25,7 +25,15 @@ def test_a_small_slope_keeps_the_readings_resolution():
 
 
 @pytest.mark.parametrize(
-    "pairs", [[], [(1, 1), (1, 2)], [(1, 1), (2, 1)], [(1, 1), (2, 3), (3, 2)], [(n, n) for n in range(33)]]
+    "pairs",
+    [
+        [],
+        [(1, 1), (1, 2)],
+        [(0, 50), (50, 0)],
+        [(1, 1), (2, 1)],
+        [(1, 1), (2, 3), (3, 2)],
+        [(n, n) for n in range(33)],
+    ],
 )
 def test_degenerate_pairs_are_refused(pairs):
     with pytest.raises(Unfit):

@@ -1,11 +1,14 @@
 import asyncio
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from gateway.commands import history
 from gateway.commands.calibrations import Calibrations
+from gateway.commands.command import Command
 from gateway.config.load import DeviceSpec
 from gateway.config.site import DeviceConfig
 from gateway.polling.device import Device
@@ -81,3 +84,16 @@ async def test_the_outbox_stays_within_its_size_and_shrinks_when_empty(tmp_path)
     await outbox.remove(list(range(4001)))
     assert (tmp_path / "outbox.db").stat().st_size < 20_000
     await outbox.close()
+
+
+async def test_commands_without_an_id_do_not_push_ids_out_of_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(history, "MAX_IDS", 2)
+    async with open_data_dir(tmp_path) as data:
+        for id, status in [("a1", "ok"), *[(None, "ok"), ("x", "rejected")] * 3]:
+            number = await data.audit.begin(time.time(), "d", "p", "write", "test", id, 5, None)
+            await data.audit.finish(number, None, None, {"status": status})
+        recalled = history.History(data.audit)
+        await recalled.recall()
+    assert await recalled.first_result(
+        Command(kind="write", device="d", target="p", source="test", id="a1")
+    ) == {"status": "ok"}
