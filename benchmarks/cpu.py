@@ -8,8 +8,10 @@ import time
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
+from urllib.request import urlopen
 
 from benchmarks.harness import Tally, bench_rig, cpu_seconds, print_table, resident_mib, spawn
+from gateway.mqtt.embedded import free_port
 from tests.support.rig import Rig
 from tests.support.waiting import until
 
@@ -33,7 +35,7 @@ async def start_devices(rig: Rig, count: int) -> list[int]:
 
 
 def start_ours(
-    rig: Rig, ports: list[int], interval: float, mqtt: dict[str, Any], *, inline: bool = False
+    rig: Rig, ports: list[int], interval: float, mqtt: dict[str, Any], *, inline: bool = False, **more: Any
 ) -> Processes:
     """With `inline`, every device has points of its own, and nothing can be shared."""
 
@@ -47,7 +49,7 @@ def start_ours(
         | (points(port / 10) if inline else {"profile": "profile.yaml"})
         for port in ports
     }
-    return [rig.launch(rig.config(buses, devices, mqtt)).process]
+    return [rig.launch(rig.config(buses, devices, mqtt, **more)).process]
 
 
 def start_peer(rig: Rig, ports: list[int], interval: float, stream: str) -> Processes:
@@ -138,24 +140,42 @@ async def report(rounds: int) -> None:
     print_table("Footprint", ["", "target", "measured"], rows)
 
 
-async def at_scale(devices: int, *, inline: bool, seconds: float = 20) -> list[str]:
+def ask_as_the_page_does(address: str) -> float:
+    began = time.monotonic()
+    for path in ("overview", "devices?limit=24"):
+        with urlopen(f"http://{address}/api/{path}") as response:
+            response.read()
+    return time.monotonic() - began
+
+
+async def at_scale(
+    devices: int, *, inline: bool = False, dashboard: bool = False, seconds: int = 20
+) -> list[str]:
     async with bench_rig() as rig:
         ports = await start_devices(rig, devices)
         tally, status = Tally(rig, "modbus/+/telemetry", qos=1), Tally(rig, "modbus/gateway/status", "%p")
         online = Tally(rig, "modbus/+/availability", "%p")
-        processes = start_ours(rig, ports, 1, {"publish": ["telemetry"]}, inline=inline)
+        address = f"127.0.0.1:{free_port()}"
+        http = {"http": {"listen": address}} if dashboard else {}
+        processes = start_ours(rig, ports, 1, {"publish": ["telemetry"]}, inline=inline, **http)
         began = time.monotonic()
         await until(lambda: online.lines().count("online") > devices, 120)
         ready = time.monotonic() - began
         await asyncio.sleep(2)
         await tally.lull()
         cpu, messages, began = cpu_seconds(processes), tally.count(), time.monotonic()
-        await asyncio.sleep(seconds)
+        answers = []
+        for second in range(1, seconds + 1):
+            if dashboard:
+                answers.append(await asyncio.to_thread(ask_as_the_page_does, address))
+            await asyncio.sleep(began + second - time.monotonic())
         await tally.lull()
         share = (cpu_seconds(processes) - cpu) / (time.monotonic() - began)
         missed = sum(bus["missed_polls"] for bus in json.loads(status.lines()[-1])["buses"].values())
         return [
-            f"{devices:,}" + (", each with its own points" if inline else ", one profile"),
+            f"{devices:,}"
+            + (", each with its own points" if inline else ", one profile")
+            + (f", dashboard open ({median(answers) * 1000:.0f} ms an update)" if answers else ""),
             f"{ready:.1f} s",
             f"{tally.count() - messages:,} of {devices * round(seconds):,}",
             str(missed),
@@ -166,6 +186,7 @@ async def at_scale(devices: int, *, inline: bool, seconds: float = 20) -> list[s
 
 async def report_scale(rounds: int) -> None:
     rows = [await at_scale(devices, inline=inline) for inline in (False, True) for devices in (100, 1000)]
+    rows.append(await at_scale(1000, dashboard=True))
     rows.append(["target at 1,000", "10 s", "all", "0", "100%", "300 MiB"])
     print_table(
         "Scale", ["devices", "ready", "polls delivered", "missed", "share of a core", "resident"], rows

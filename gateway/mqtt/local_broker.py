@@ -1,15 +1,45 @@
-"""amqtt, mended where it would give a wrong value or an unmeant write."""
+"""amqtt, mended where it would give a wrong value, an unmeant write or a long wait."""
 
 import asyncio
 import re
 from typing import Any
 
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker
 
+_CONNECT_START = 12  # bytes: enough to hold the version, and no CONNECT is shorter
+_VERSION_REFUSED = bytes((0x20, 3, 0, 0x84, 0))
 _COMMAND_TOPIC = re.compile(r"/(points/[^/]+/set|procedures/[^/]+/(run|cancel))$|/homeassistant/|/[DN]CMD/")
 
 
+class _AfterPeeking(StreamReaderAdapter):  # type: ignore[misc]
+    def __init__(self, peeked: bytes, reader: asyncio.StreamReader) -> None:
+        super().__init__(reader)
+        self._peeked = peeked
+
+    async def read(self, n: int = -1) -> bytes:
+        head, self._peeked = self._peeked[:n], self._peeked[n:]
+        return head + bytes(await super().read(n - len(head)))
+
+
 class LocalBroker(Broker):  # type: ignore[misc]
+    async def stream_connected(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        """amqtt meets MQTT 5 with silence. A refusal lets a client fall back at once."""
+        try:
+            start = await reader.readexactly(_CONNECT_START)
+        except (asyncio.IncompleteReadError, OSError):
+            writer.close()
+            return
+        if b"MQTT\x05" in start:
+            writer.write(_VERSION_REFUSED)
+            writer.close()
+        else:
+            await self._client_connected(
+                listener_name, _AfterPeeking(start, reader), StreamWriterAdapter(writer)
+            )
+
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any
     ) -> None:

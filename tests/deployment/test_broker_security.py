@@ -165,7 +165,10 @@ async def watch_the_embedded_broker(rig, port):
     await rig.mqtt.start()
 
 
-async def test_auto_falls_back_on_a_broker_without_version_5(bare_rig):
+@pytest.mark.parametrize("silently", [False, True])
+async def test_auto_falls_back_on_a_broker_without_version_5(bare_rig, monkeypatch, silently):
+    if silently:
+        monkeypatch.delattr("gateway.mqtt.local_broker.LocalBroker.stream_connected")
     port = await bare_rig.stack.enter_async_context(embedded_broker(0))
     await watch_the_embedded_broker(bare_rig, port)
     service = await reads_and_writes(bare_rig, {"url": f"mqtt://127.0.0.1:{port}"})
