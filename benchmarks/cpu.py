@@ -177,7 +177,7 @@ async def at_scale(
             + (", each with its own points" if inline else ", one profile")
             + (f", dashboard open ({median(answers) * 1000:.0f} ms an update)" if answers else ""),
             f"{ready:.1f} s",
-            f"{tally.count() - messages:,} of {devices * round(seconds):,}",
+            f"{tally.count() - messages:,} of {devices * seconds:,}",
             str(missed),
             f"{share:.1%}",
             f"{resident_mib(processes[0]):.0f} MiB",
