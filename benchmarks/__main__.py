@@ -5,12 +5,12 @@ import asyncio
 import os
 import platform
 
-from benchmarks import cpu, mqtt_clients, serial_line
+from benchmarks import cpu, mqtt_clients, scale, serial_line
 
 PARTS = {
     "serial": serial_line.report,
     "cpu": cpu.report,
-    "scale": cpu.report_scale,
+    "scale": scale.report,
     "clients": mqtt_clients.report,
 }
 

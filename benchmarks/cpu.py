@@ -1,17 +1,14 @@
-"""CPU for each value that reaches a subscriber, beside modbus4mqtt; memory; idling; and scale."""
+"""CPU for each value that reaches a subscriber, beside modbus4mqtt; memory; and idling."""
 
 import asyncio
-import json
 import subprocess
 import sys
 import time
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
-from urllib.request import urlopen
 
 from benchmarks.harness import Tally, bench_rig, cpu_seconds, print_table, resident_mib, spawn
-from gateway.mqtt.embedded import free_port
 from tests.support.rig import Rig
 from tests.support.waiting import until
 
@@ -138,56 +135,3 @@ async def report(rounds: int) -> None:
         ["share of a core when idle", "0.3%", f"{await idle_share(30):.3%}"],
     ]
     print_table("Footprint", ["", "target", "measured"], rows)
-
-
-def ask_as_the_page_does(address: str) -> float:
-    began = time.monotonic()
-    for path in ("overview", "devices?limit=24"):
-        with urlopen(f"http://{address}/api/{path}") as response:
-            response.read()
-    return time.monotonic() - began
-
-
-async def at_scale(
-    devices: int, *, inline: bool = False, dashboard: bool = False, seconds: int = 20
-) -> list[str]:
-    async with bench_rig() as rig:
-        ports = await start_devices(rig, devices)
-        tally, status = Tally(rig, "modbus/+/telemetry", qos=1), Tally(rig, "modbus/gateway/status", "%p")
-        online = Tally(rig, "modbus/+/availability", "%p")
-        address = f"127.0.0.1:{free_port()}"
-        http = {"http": {"listen": address}} if dashboard else {}
-        processes = start_ours(rig, ports, 1, {"publish": ["telemetry"]}, inline=inline, **http)
-        began = time.monotonic()
-        await until(lambda: online.lines().count("online") > devices, 120)
-        ready = time.monotonic() - began
-        await asyncio.sleep(2)
-        await tally.lull()
-        cpu, messages, began = cpu_seconds(processes), tally.count(), time.monotonic()
-        answers = []
-        for second in range(1, seconds + 1):
-            if dashboard:
-                answers.append(await asyncio.to_thread(ask_as_the_page_does, address))
-            await asyncio.sleep(began + second - time.monotonic())
-        await tally.lull()
-        share = (cpu_seconds(processes) - cpu) / (time.monotonic() - began)
-        missed = sum(bus["missed_polls"] for bus in json.loads(status.lines()[-1])["buses"].values())
-        return [
-            f"{devices:,}"
-            + (", each with its own points" if inline else ", one profile")
-            + (f", dashboard open ({median(answers) * 1000:.0f} ms an update)" if answers else ""),
-            f"{ready:.1f} s",
-            f"{tally.count() - messages:,} of {devices * seconds:,}",
-            str(missed),
-            f"{share:.1%}",
-            f"{resident_mib(processes[0]):.0f} MiB",
-        ]
-
-
-async def report_scale(rounds: int) -> None:
-    rows = [await at_scale(devices, inline=inline) for inline in (False, True) for devices in (100, 1000)]
-    rows.append(await at_scale(1000, dashboard=True))
-    rows.append(["target at 1,000", "10 s", "all", "0", "100%", "300 MiB"])
-    print_table(
-        "Scale", ["devices", "ready", "polls delivered", "missed", "share of a core", "resident"], rows
-    )
