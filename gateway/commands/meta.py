@@ -108,7 +108,8 @@ def _describe_argument(argument: Argument, sources: Names) -> Description:
 
 
 def _stated(facts: Description) -> Description:
-    said = {
-        key: value for key, value in facts.items() if value is not None and value is not False and value != ""
+    return {
+        key: plain(value) if type(value) is Fraction else value
+        for key, value in facts.items()
+        if value is not None and value is not False and value != ""
     }
-    return {key: plain(value) if isinstance(value, Fraction) else value for key, value in said.items()}

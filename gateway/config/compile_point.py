@@ -126,7 +126,7 @@ def _place_faults(config: PointConfig, point: Point, limits: Limits) -> Faults:
         yield key, f"its {size} registers do not fit one read; shorten it or raise `max_read`"
     if not limits.offers(READ_FUNCTIONS[point.table]):
         yield "table", f"the device's `functions` cannot read the {point.table} table; check the table"
-    if any(point.address < edge < point.end for edge in limits.region_edges(point.table)):
+    if limits.regions and any(point.address < edge < point.end for edge in limits.region_edges(point.table)):
         yield key, "it crosses the edge of one of the device's `regions`; check the address and the type"
 
 
@@ -186,9 +186,9 @@ def _meaning_faults(config: PointConfig, point: Point) -> Faults:
         yield "raw_span", f"must lie within {low} to {high}; check the type"
     if isinstance(config.span, tuple) and config.span[0] == config.span[1]:
         yield "span", "its two ends must differ"
-    if point.deadband < 0:
+    if config.deadband is not None and config.deadband < 0:
         yield "deadband", "must not be negative"
-    if isinstance(config.min, Fraction) and isinstance(config.max, Fraction) and config.min > config.max:
+    if type(config.min) is Fraction and type(config.max) is Fraction and config.min > config.max:
         yield "min", "is above `max`; swap them"
     if point.enum is not None:
         yield from _enum_faults(point)

@@ -1,8 +1,8 @@
 """Runs pydantic on one part of a file, and turns its errors into problems with a place."""
 
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Collection, Iterator
+from functools import cache, lru_cache
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -14,6 +14,7 @@ from gateway.config.yaml_file import Section
 
 M = TypeVar("M", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
+_NESTED = Section, list
 
 
 class KeyFault(ValueError):
@@ -45,6 +46,12 @@ def _container(annotation: Any) -> Any:
     return next(_containers(annotation), None)
 
 
+@cache
+def _own_keys(container: Any) -> Collection[str]:
+    return () if get_origin(container) else _fields(container)
+
+
+@lru_cache(maxsize=4096)
 def _inner(annotation: Any, key: str | int) -> Any:
     container = _container(annotation)
     if container is None:
@@ -54,16 +61,16 @@ def _inner(annotation: Any, key: str | int) -> Any:
 
 def fold_keys(data: Any, annotation: Any) -> Any:
     """A copy in which the model's own keys are in lower case. Users' names keep their case."""
-    if not isinstance(data, Section | list) or (container := _container(annotation)) is None:
+    if not isinstance(data, _NESTED) or (container := _container(annotation)) is None:
         return data
     if isinstance(data, list):
         return [fold_keys(item, _inner(annotation, 0)) for item in data]
-    known = () if get_origin(container) else _fields(container)
+    known = _own_keys(container)
     folded = Section(data.place)
     for key, value in data.items():
         lower = key.lower()
         spelt = lower if lower in known and lower not in data and lower not in folded else key
-        if isinstance(value, Section | list):
+        if isinstance(value, _NESTED):
             value = fold_keys(value, _inner(annotation, spelt))
         folded.put(spelt, value, data.places[key])
     return folded

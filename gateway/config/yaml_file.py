@@ -114,10 +114,18 @@ class _Reader:
         self._problems.append(Problem(self._file, event.start_mark.line + 1, ".".join(path), message))
 
     def _node(self, event: Any, path: tuple[str, ...]) -> Any:
+        kind = type(event)
+        if (
+            kind is yaml.ScalarEvent
+            and not (event.tag or event.anchor)
+            and len(path) <= self._deepest
+            and self._nodes < MAX_NODES
+        ):
+            self._nodes += 1  # the usual case, by a short way
+            return self._scalar(event, path)
         nodes_before, deepest_before = self._nodes, self._deepest
         self._nodes += 1
         self._deepest = len(path)
-        kind = type(event)
         if kind is yaml.AliasEvent:
             if event.anchor not in self._anchors:
                 raise self._fatal(

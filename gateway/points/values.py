@@ -97,4 +97,7 @@ def shown(value: object) -> str:
 
 def decimals_of(number: Fraction, most: int = 12) -> int:
     """How many decimals show `number` exactly, up to `most`."""
-    return next((n for n in range(most) if 10**n % number.denominator == 0), most)
+    denominator, decimals = number.denominator, 0
+    while decimals < most and 10**decimals % denominator:
+        decimals += 1
+    return decimals
