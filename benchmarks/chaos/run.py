@@ -172,7 +172,10 @@ class Chaos:
         self.proxy.black_hole = False
 
     def measure_usage(self) -> None:
-        status, process = json.loads(self.client.latest["modbus/gateway/status"]), self.service.process
+        # Without a broker there are fewer tasks, so only summaries with one can be compared.
+        summaries = self.client.json("modbus/gateway/status")
+        status = next(summary for summary in reversed(summaries) if summary["broker"]["connected"])
+        process = self.service.process
         self.report.usage.append(
             (resident_mib(process), status["tasks"], psutil.Process(process.pid).num_fds())
         )
