@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import time
-from collections import OrderedDict
 from datetime import datetime
 from typing import Any
 
 from gateway.commands.command import Command, CommandId, Outcome, Result
+from gateway.commands.known_ids import ID_LIFETIME, MAX_IDS, KnownIds, settled
 from gateway.commands.marks import Ending
 from gateway.logs import Once
 from gateway.storage.audit import AuditTrail, Entry
@@ -15,11 +15,7 @@ from gateway.storage.database import StorageError
 
 log = logging.getLogger(__name__)
 
-ID_LIFETIME = 3600.0
-MAX_IDS = 10_000
 _RUNS_RECALLED = 1000
-
-_Known = OrderedDict[tuple[str, CommandId], tuple[float, "asyncio.Future[Result]"]]
 
 
 class History:
@@ -27,26 +23,18 @@ class History:
         self._trail = trail
         self.last_runs: dict[tuple[str, str], Ending] = {}  # by device and procedure, for their marks
         # Apart, so that a flood of refused commands cannot push out the ids of those that were carried out.
-        self._admitted: _Known = OrderedDict()
-        self._refused: _Known = OrderedDict()
+        self._admitted = KnownIds()
+        self._refused = KnownIds()
         self._once = Once(log)
 
     def first_result(self, command: Command) -> "asyncio.Future[Result] | None":
-        key = command.device, command.id
-        known = self._admitted.get(key) or self._refused.get(key)
-        if known and (not known[1].done() or time.monotonic() - known[0] < ID_LIFETIME):
-            return known[1]
-        self._admitted.pop(key, None)
-        return None
+        return self._admitted.get(command.device, command.id) or self._refused.get(command.device, command.id)
 
     def remember(
         self, device: str, id: CommandId, result: "asyncio.Future[Result]", *, admitted: bool
     ) -> None:
         if id is not None:
-            known = self._admitted if admitted else self._refused
-            known[device, id] = time.monotonic(), result
-            if len(known) > MAX_IDS:
-                known.popitem(last=False)
+            (self._admitted if admitted else self._refused).add(device, id, result)
 
     async def close_interrupted(self) -> list[tuple[str, Result]]:
         """Ends the entries that a crash left open, and returns their devices and results."""
@@ -69,9 +57,7 @@ class History:
                     since=since, with_id=True, rejected=refused, limit=MAX_IDS
                 ):
                     if entry.result:
-                        known: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-                        known.set_result(entry.result)
-                        self.remember(entry.device, entry.id, known, admitted=not refused)
+                        self.remember(entry.device, entry.id, settled(entry.result), admitted=not refused)
             for entry in await self._trail.entries(kind="run", rejected=False, limit=_RUNS_RECALLED):
                 self.last_runs[entry.device, entry.target] = _ending(entry)
         except StorageError as error:
