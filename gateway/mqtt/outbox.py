@@ -21,6 +21,11 @@ log = logging.getLogger(__name__)
 SPILL_AFTER = 0.5
 MAX_MEMORY = 16 * 1024 * 1024  # reached only while the disk fails
 _LOW_WATER = 200
+_OVERHEAD = 400  # bytes of Python objects around each message in memory
+
+
+def _footprint(message: Stored) -> int:
+    return len(message.topic) + len(message.payload) + _OVERHEAD
 
 
 class Outbox:
@@ -59,7 +64,7 @@ class Outbox:
         if not self._memory:
             self._work.set()
         self._memory[message.id] = time.monotonic(), message
-        self._memory_bytes += len(payload)
+        self._memory_bytes += _footprint(message)
         while self._memory_bytes > MAX_MEMORY:
             self._forget(next(iter(self._memory)))
             self._drop(1, "there is no room in memory or on disk")
@@ -131,7 +136,7 @@ class Outbox:
 
     def _forget(self, id: int) -> bool:
         entry = self._memory.pop(id, None)
-        self._memory_bytes -= len(entry[1].payload) if entry else 0
+        self._memory_bytes -= _footprint(entry[1]) if entry else 0
         return entry is not None
 
     def _settle(self, message: Stored, refusal: str | None) -> None:

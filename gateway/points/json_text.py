@@ -19,7 +19,8 @@ def _exact(value: object) -> object:
 
 
 def dumps(value: object) -> bytes:
-    return orjson.dumps(value, default=_exact)
+    # Copied, because orjson's own result holds on to a buffer of 4 KiB or more.
+    return bytes(memoryview(orjson.dumps(value, default=_exact)))
 
 
 def _float_or_decimal(text: str) -> float | Decimal:

@@ -35,7 +35,10 @@ SELECT * FROM entries WHERE (:device IS NULL OR device = :device) AND (:kind IS 
     AND (:rejected IS NULL OR (status = 'rejected') = :rejected) ORDER BY number DESC LIMIT :limit
 """
 # A commit survives kill -9 without waiting for the disk, which would delay the write that it records.
-_SETTINGS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 200"
+_SETTINGS = (
+    "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 200; "
+    "PRAGMA cache_size = -256"
+)
 
 
 @dataclass(frozen=True, slots=True)
