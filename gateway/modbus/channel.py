@@ -82,7 +82,7 @@ class Channel:
             self._receiver.units.update(old._receiver.units)
 
     async def transact(self, unit: Unit, request: Request, last_check: LastCheck = None) -> bytes:
-        """Sends `request` at most once, and returns the reply's PDU. Raises ModbusError."""
+        """Returns the reply's PDU. Only a read is ever sent twice. Raises ModbusError."""
         try:
             if not self.is_open:
                 await self.open()
@@ -93,7 +93,12 @@ class Channel:
         except NoResponse as error:
             error.sent = False
             raise
+        others_are_owed = not unit.in_step
         reply = await self._round_trip(unit, request, False, last_check)
+        if unit.has_slipped and unit.reads and request.is_read and not _converter_gave_up(reply):
+            if others_are_owed or reply[0] & EXCEPTION_BIT:
+                reply = await self._ask_again(unit, request)
+            unit.has_slipped = False
         if reply[0] & EXCEPTION_BIT:
             raise DeviceException(reply[1])
         return reply
@@ -140,6 +145,12 @@ class Channel:
             if attempt < _MAX_PROBES:
                 await self._probe(unit, probe, request)
         raise NoResponse("its replies are out of step with the requests")
+
+    async def _ask_again(self, unit: Unit, request: Request) -> bytes:
+        """One late reply that is also malformed could have led to this answer, with the true one to come."""
+        unit.sent(request)
+        await self._get_in_step(unit, request)
+        return await self._round_trip(unit, request, False)
 
     async def _probe(self, unit: Unit, probe: Request, request: Request) -> None:
         try:

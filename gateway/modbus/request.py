@@ -24,6 +24,10 @@ class Request:
         return self.pdu[0]
 
     @property
+    def is_read(self) -> bool:
+        return self.pdu[0] in READ_FUNCTIONS.values()
+
+    @property
     def is_write(self) -> bool:
         return self.pdu[0] in _WRITES
 

@@ -3,6 +3,7 @@
 RTU and ASCII replies do not say which request they answer. But a unit answers in order, if at all. So we
 remember each request that went unanswered, and credit every reply to the oldest one that it fits. A reply is
 trusted only when that is the request in hand; it then proves that all older ones are gone for good.
+A malformed late reply can fake that proof, so after a slip the channel asks again where it could have.
 """
 
 from collections import Counter
@@ -30,6 +31,7 @@ class Unit:
         self.answers = 0
         self.ignores_bad_reads = False  # stated by the user: silence after a probe may count as proof
         self.credits = 0
+        self.has_slipped = False  # it has been out of step, and no read has confirmed that this is over
         self.reads = reads
         self._possible: set[Request] = set()
         self._unanswered: list[Request] = []
@@ -54,6 +56,7 @@ class Unit:
         return True
 
     def sent(self, request: Request) -> None:
+        self.has_slipped |= bool(self._unanswered)
         # Past the limit, one more copy of a probe to a dead unit adds nothing.
         if len(self._unanswered) < MAX_UNANSWERED or request not in self._unanswered:
             self._unanswered.append(request)
