@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby
 
 from gateway.config.profile import Limits
 from gateway.modbus import request as requests
@@ -69,13 +69,10 @@ def plan_reads(
             # Devices disagree on what a record number counts, so records are never joined.
             blocks += [Block((point,)) for point in group]
             continue
-        members = sorted(group, key=_by_address)
+        atoms = _atoms(list(group))
         edges = limits.region_edges(table) | {address for cut_table, address in cuts if cut_table == table}
+        unreadable = _unreadable(table, others)
         most = min(limits.max_read, _PROTOCOL_MAX[table])
-        if not edges and _fill_one_read(members, most):
-            blocks.append(Block(tuple(members)))
-            continue
-        atoms, unreadable = _atoms(members), _unreadable(table, others)
         run = atoms[:1]
         for atom in atoms[1:]:
             gap = range(run[-1].end, atom.address)
@@ -86,15 +83,6 @@ def plan_reads(
             run.append(atom)
         blocks += _cheapest(run, most, request_cost)
     return blocks
-
-
-def _by_address(point: Point) -> tuple[int, int]:
-    return point.address, -point.end
-
-
-def _fill_one_read(points: Sequence[Point], most: int) -> bool:
-    gapless = all(earlier.end == later.address for earlier, later in pairwise(points))
-    return gapless and points[-1].end - points[0].address <= most
 
 
 def _unreadable(table: Table, points: Collection[Point]) -> set[int]:
@@ -109,7 +97,7 @@ def _unreadable(table: Table, points: Collection[Point]) -> set[int]:
 def _atoms(points: Sequence[Point]) -> list[Block]:
     """The smallest possible reads: each point, with those that lie inside it."""
     groups: list[list[Point]] = []
-    for point in sorted(points, key=_by_address):
+    for point in sorted(points, key=lambda point: (point.address, -point.end)):
         if groups and point.end <= groups[-1][0].end:
             groups[-1].append(point)
         else:
